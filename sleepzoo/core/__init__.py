@@ -1,0 +1,1 @@
+"""Interfaces, the registry, the spec language and the builder. Imports no plugin."""

@@ -1,0 +1,121 @@
+"""The four kinds of block. Between blocks everything is `[batch, epochs, tokens, features]`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from torch import Tensor, nn
+
+from sleepzoo.core.batch import Batch
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Describes a `[batch, epochs, tokens, features]` tensor to the block that will receive it.
+
+    Attributes:
+        tokens: Tokens in an epoch.
+        features: The width of a token.
+        optional: Whether it is absent when a recording lacks an optional channel.
+    """
+
+    tokens: int
+    features: int
+    optional: bool = False
+
+
+class Context(NamedTuple):
+    """How many epochs before and after its own can change an epoch's output."""
+
+    back: int = 0
+    ahead: int = 0
+
+
+class Block(nn.Module, ABC):
+    """An ordinary module that a spec can name.
+
+    Its constructor takes a description of its input, then keyword arguments with defaults. The
+    builder checks those against their annotations, and measures the output by running the block.
+
+    Attributes:
+        context: Set this if the block mixes epochs.
+        initialisation_arguments: Arguments that only choose starting weights, perhaps by a
+            download. They are put back to their defaults when saved weights are loaded.
+    """
+
+    kind: ClassVar[str]
+    initialisation_arguments: ClassVar[tuple[str, ...]] = ()
+    context: Context = Context()
+
+
+class Tokenizer(Block):
+    """Turns one channel into a stream. The constructor receives a `Channel`."""
+
+    kind = "tokenizer"
+
+    @abstractmethod
+    def forward(self, signal: Tensor, batch: Batch) -> Tensor:
+        """`[batch, epochs, samples]` to `[batch, epochs, tokens, features]`."""
+
+
+class FeatureTokenizer(Tokenizer):
+    """A tokenizer that starts with a fixed front end, such as a spectrum.
+
+    Training caches the front end's output, and a dataset may supply it ready-made.
+
+    Attributes:
+        front_end_key: Names the front end and every setting that changes its output.
+    """
+
+    front_end_key: str
+
+    @abstractmethod
+    def front_end(self, signal: Tensor) -> Tensor:
+        """`[batch, epochs, samples]` to `[batch, epochs, ...]`, epoch by epoch, with no parameter."""
+
+    @abstractmethod
+    def embed(self, features: Tensor, batch: Batch) -> Tensor:
+        """The front end's output to `[batch, epochs, tokens, features]`."""
+
+    def forward(self, signal: Tensor, batch: Batch) -> Tensor:
+        return self.embed(self.front_end(signal), batch)
+
+
+class TemporalEncoder(Block):
+    """Mixes one stream over its tokens or over epochs. The constructor receives a `Stream`."""
+
+    kind = "encoder"
+
+    @abstractmethod
+    def forward(self, stream: Tensor, batch: Batch) -> Tensor:
+        """`[batch, epochs, tokens, features]` to the same with any tokens and features."""
+
+
+class Fusion(Block):
+    """Merges several streams into one. The constructor receives a sequence of `Stream`.
+
+    Attributes:
+        accepts_absent: Whether it runs when optional streams are left out; see `Batch.absent`.
+    """
+
+    kind = "fusion"
+    accepts_absent: ClassVar[bool] = False
+
+    @abstractmethod
+    def forward(self, streams: Sequence[Tensor], batch: Batch) -> Tensor:
+        """The streams that are present to one `[batch, epochs, tokens, features]`."""
+
+
+class Head(Block):
+    """Scores the five stages from one stream. The constructor receives a `Stream`."""
+
+    kind = "head"
+
+    @abstractmethod
+    def forward(self, stream: Tensor, batch: Batch) -> Tensor:
+        """`[batch, epochs, tokens, features]` to logits `[batch, epochs, 5]`."""
+
+
+INTERFACES = (Tokenizer, TemporalEncoder, Fusion, Head)
+KINDS = tuple(interface.kind for interface in INTERFACES)
