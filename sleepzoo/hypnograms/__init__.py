@@ -1,0 +1,1 @@
+"""Hypnograms: their files, their statistics and the agreement between two."""

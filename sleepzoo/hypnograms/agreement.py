@@ -1,0 +1,78 @@
+"""How far two scorings of the same epochs agree."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.stages import STAGES
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    """A confusion matrix and the figures that follow from it. An undefined figure is NaN.
+
+    Adding two pools their epochs.
+
+    Attributes:
+        confusion: Counts of epochs, [reference stage, predicted stage], in the order of `STAGES`.
+    """
+
+    confusion: NDArray[np.int64]
+
+    @classmethod
+    def between(cls, reference: ArrayLike, predicted: ArrayLike) -> Self:
+        """Compare two arrays of stage codes, leaving out epochs that either has unscored (-1)."""
+        rows, columns = np.asarray(reference, np.int64), np.asarray(predicted, np.int64)
+        if rows.shape != columns.shape:
+            raise SleepzooError(
+                f"Cannot compare {rows.size} epochs with {columns.size}. Align the two first."
+            )
+        scored = (rows >= 0) & (columns >= 0)
+        confusion = np.zeros((len(STAGES), len(STAGES)), np.int64)
+        np.add.at(confusion, (rows[scored], columns[scored]), 1)
+        return cls(confusion)
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.confusion + other.confusion)
+
+    @property
+    def epochs(self) -> int:
+        """The number of epochs that both scored."""
+        return int(self.confusion.sum())
+
+    @property
+    def accuracy(self) -> float:
+        return _ratio(self.confusion.trace(), self.epochs)
+
+    @property
+    def kappa(self) -> float:
+        """Cohen's kappa. Undefined where both give one and the same stage throughout."""
+        shares = self.confusion / max(self.epochs, 1)
+        chance = shares.sum(axis=0) @ shares.sum(axis=1)
+        return _ratio(self.accuracy - chance, 1 - chance)
+
+    @property
+    def f1(self) -> dict[str, float]:
+        """The F1 of each stage. Undefined for a stage that neither gives."""
+        totals = self.confusion.sum(axis=0) + self.confusion.sum(axis=1)
+        hits = self.confusion.diagonal()
+        return {stage: _ratio(2 * hits[i], totals[i]) for i, stage in enumerate(STAGES)}
+
+    @property
+    def macro_f1(self) -> float:
+        """The mean F1 of the stages that either gives."""
+        defined = [score for score in self.f1.values() if not math.isnan(score)]
+        return _ratio(sum(defined), len(defined))
+
+    def figures(self) -> dict[str, float]:
+        """accuracy, macro_f1, kappa and f1_W to f1_REM, as one row of a table."""
+        overall = {"accuracy": self.accuracy, "macro_f1": self.macro_f1, "kappa": self.kappa}
+        return overall | {f"f1_{stage}": score for stage, score in self.f1.items()}
+
+
+def _ratio(part: float, whole: float) -> float:
+    return float(part / whole) if whole else math.nan

@@ -1,0 +1,92 @@
+"""From a text file's bytes to rows of cells."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.hypnograms.scoring import MAX_ROWS
+
+MAX_BYTES = 50_000_000
+MAX_CELLS = 6_000_000
+Row = list[str]
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SEPARATORS = "\t;,|"
+_COMMENTS = ("#", "%", "//")
+
+
+def too_large() -> SleepzooError:
+    return SleepzooError(
+        f"It is past the limit for a hypnogram: {MAX_BYTES // 10**6} MB, {MAX_ROWS:,} rows or "
+        f"{MAX_CELLS:,} cells. Export the stages alone, one night a file."
+    )
+
+
+def decode(data: bytes) -> str:
+    """Text in UTF-8, UTF-16, UTF-32 or a Western code page, with every line ending as "\\n"."""
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
+    even, odd = data[0:400:2], data[1:400:2]
+    if encoding == "utf-8" and max(even.count(0), odd.count(0)) > len(even) / 2:
+        encoding = "utf-16-be" if even.count(0) > odd.count(0) else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode(_code_page(data) if encoding == "utf-8" else encoding, "replace")
+    text = text.rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if re.search(r"[\0-\x08\x0e-\x19]", text):
+        raise SleepzooError(
+            "It is neither text nor EDF. Export the scoring as text, CSV, XML or EDF+ annotations."
+        )
+    return text.replace("\ufeff", "").replace("\u200b", "")
+
+
+def _code_page(data: bytes) -> str:
+    """The one stage name outside ASCII is the French for wake, so its spelling settles this."""
+    for encoding in ("mac-roman", "cp850"):
+        if any(word.encode(encoding) in data for word in ("Éveil", "éveil", "ÉVEIL")):
+            return encoding
+    return "cp1252"
+
+
+def split_rows(text: str) -> list[Row]:
+    """The trimmed cells of each line. Empty lines, comments and empty last cells are dropped."""
+    if text.count("\n") > MAX_ROWS or sum(map(text.count, _SEPARATORS + " ")) > MAX_CELLS:
+        raise too_large()
+    lines = [line for line in text.split("\n") if line.strip()]
+    lines = [line for line in lines if not line.lstrip(' "').startswith(_COMMENTS)]
+    separator = _separator(lines[len(lines) // 2 :][:200])
+    if separator is None:
+        cells = [[line.strip().strip('"')] for line in lines]
+    else:
+        if separator == " ":
+            lines = [line.strip() for line in lines]
+        try:
+            cells = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise SleepzooError(
+                f"It cannot be read as a table ({error}). Check its quotes."
+            ) from None
+    rows = ([cell.strip().strip("'") for cell in row] for row in cells)
+    return [row for row in map(_without_empty_end, rows) if row]
+
+
+def _separator(lines: list[str]) -> str | None:
+    """The first of tab, semicolon, comma, bar and space that most of these lines have."""
+    unquoted = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines]
+    found = Counter(mark for line in unquoted for mark in _SEPARATORS if mark in line)
+    found["|"] -= sum(bool(re.fullmatch(r"[^\d|][^|]*\|\d", line)) for line in unquoted)  # Wake|0
+    found[" "] = sum(bool(re.search(r"^[\d.:]+ | [\d.:]+ +[\d.:]+$", line)) for line in unquoted)
+    return next((mark for mark in _SEPARATORS + " " if found[mark] > len(lines) / 2), None)
+
+
+def _without_empty_end(row: Row) -> Row:
+    while row and not row[-1]:
+        row.pop()
+    return row

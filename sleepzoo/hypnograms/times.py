@@ -1,0 +1,98 @@
+"""Times as hypnogram files write them: seconds, or the clock with or without a date."""
+
+import re
+from collections.abc import Sequence
+from datetime import date, datetime, time
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.hypnograms.alignment import DAY, seconds_of_day
+
+_NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?", re.IGNORECASE)
+_GROUPED = re.compile(r"[+-]?\d{1,3}([,. '\u2019\xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_CLOCK = re.compile(
+    r"(?:^|(?<=[\sT+-]))(\d{1,3})(?::(\d\d)|([:.])(\d\d)\3(\d\d(?:[.,]\d+)?))"
+    r"\s*(?:([ap])\.?m\.?)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?$",
+    re.IGNORECASE,
+)
+_ISO_DATE = re.compile(r"(?:19|2[01])\d\d-\d\d-\d\d")
+
+
+def is_number(text: str) -> bool:
+    return len(text) < 40 and bool(_NUMBER.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
+def is_clock(text: str) -> bool:
+    return len(text) < 60 and _CLOCK.search(text) is not None
+
+
+def number(text: str) -> float:
+    """A number with a decimal point or a decimal comma."""
+    return numbers([text.strip()])[0]
+
+
+def numbers(cells: Sequence[str]) -> list[float]:
+    """A column of seconds. Whether 1,200 is over a thousand follows from the column as a whole."""
+    cells = [cell.replace("\N{MINUS SIGN}", "-").removesuffix("s").rstrip() for cell in cells]
+    for cell in cells:
+        if not is_number(cell):
+            raise SleepzooError(
+                f"{cell[:40]!r} stands where a time should be. Give seconds, or hh:mm:ss."
+            )
+    grouping = " '\u2019\xa0\u202f" + "".join(m for m in ",." if _groups_thousands(m, cells))
+    plain = str.maketrans({",": "."} | dict.fromkeys(grouping))
+    try:
+        return [float(cell.translate(plain)) for cell in cells]
+    except ValueError:
+        raise SleepzooError("Its numbers mix two styles. Write them all as in 1234.5.") from None
+
+
+def _groups_thousands(mark: str, cells: Sequence[str]) -> bool:
+    """Whether every use of `mark` fits 1,200, and no number that large goes without it."""
+    marked = [cell for cell in cells if mark in cell]
+    if not all((match := _GROUPED.fullmatch(cell)) and match[1] == mark for cell in marked):
+        return False
+    if any(re.match(r"[+-]?0", cell) for cell in marked):
+        return False
+    bare = [cell for cell in cells if mark not in cell]
+    if any(re.match(r"[+-]?\d{4}", cell) for cell in bare):
+        return False
+    if any(re.search(r"[.,]\d+[.,]", cell) for cell in marked):
+        return True
+    # Thousands of seconds lie whole seconds apart; 30.000 and 60.000 alone are decimals.
+    return bool(bare) and not all(cell.endswith("000") for cell in marked)
+
+
+def clock_seconds(text: str) -> float:
+    """The seconds since midnight of a time that may follow a date and end in AM or PM."""
+    if not (match := len(text) < 60 and _CLOCK.search(text)):
+        raise SleepzooError(f"{text[:40]!r} stands where a time of day should be. Give hh:mm:ss.")
+    hour, minute = int(match[1]), int(match[2] or match[4])
+    if half := match[6]:
+        hour = hour % 12 + (12 if half.lower() == "p" else 0)
+    return hour * 3600 + minute * 60 + float((match[5] or "0").replace(",", "."))
+
+
+def moment(text: str) -> datetime | time:
+    """A clock time, with its date only if that is year first: 03/02/2010 could be either of two."""
+    microseconds = round(clock_seconds(text) * 1e6) % (DAY * 10**6)
+    seconds, fraction = divmod(microseconds, 10**6)
+    clock = time(seconds // 3600, seconds // 60 % 60, seconds % 60, fraction)
+    try:
+        day = _ISO_DATE.match(text)
+        return datetime.combine(date.fromisoformat(day[0]), clock) if day else clock
+    except ValueError:
+        return clock
+
+
+def elapsed(cells: Sequence[str], start: datetime | time) -> list[float]:
+    """The seconds from `start` to each of a series of clock times, across midnights."""
+    if isinstance(start, datetime):
+        dated = [found for found in map(moment, cells) if isinstance(found, datetime)]
+        if len(dated) == len(cells):
+            return [(found - start).total_seconds() for found in dated]
+    origin, previous, result = seconds_of_day(start), 0.0, []
+    for cell in cells:
+        # Each time is taken on the day that brings it nearest to the one before.
+        previous += (clock_seconds(cell) - origin - previous + DAY / 2) % DAY - DAY / 2
+        result.append(round(previous, 6))
+    return result

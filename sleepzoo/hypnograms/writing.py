@@ -1,0 +1,96 @@
+"""Writing hypnograms and tables."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.files import StrPath, atomic_write
+from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.hypnograms.alignment import known_start
+from sleepzoo.hypnograms.hypnogram import Hypnogram
+
+SUFFIXES = (".csv", ".txt", ".edf", ".tsv")
+Columns = Mapping[str, Sequence[str]]
+
+
+def write_hypnogram(hypnogram: Hypnogram, path: StrPath, columns: Columns) -> None:
+    """Write the format that the suffix names. Tables also get `columns`, a cell for each epoch."""
+    target = Path(path)
+    suffix = check_target(target)
+    with atomic_write(target) as draft:
+        if suffix == ".edf":
+            _write_edf(hypnogram, draft)
+        elif suffix == ".txt":
+            draft.write_bytes("".join(f"{stage}\n" for stage in hypnogram.stages).encode())
+        elif suffix == ".tsv":
+            draft.write_bytes(_as_events(hypnogram, columns).encode())
+        else:
+            draft.write_bytes(as_csv(hypnogram, columns).encode())
+
+
+def check_target(target: Path) -> str:
+    """The suffix of a path that a hypnogram can be written to without destroying a recording."""
+    from sleepzoo.hypnograms.edf import holds_signals
+
+    suffix = target.suffix.lower()
+    if suffix not in SUFFIXES:
+        raise SleepzooError(
+            f"Cannot tell a format from the name {target.name!r}. End it in .csv, .txt (one label "
+            "a line), .edf (EDF+ annotations) or .tsv (BIDS events)."
+        )
+    if holds_signals(target):
+        raise SleepzooError(f"{target} is a recording and would be lost. Choose another name.")
+    return suffix
+
+
+def as_csv(hypnogram: Hypnogram, columns: Columns) -> str:
+    return table_text(
+        [("epoch", "onset", "duration", "stage", *columns), *_rows(hypnogram, columns)]
+    )
+
+
+def table_text(rows: Iterable[Iterable[object]], delimiter: str = ",") -> str:
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def text_cell(text: str) -> str:
+    """A user's text as a cell that a spreadsheet will not run as a formula."""
+    text = " ".join(text.encode(errors="replace").decode().split())
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+
+
+def _rows(hypnogram: Hypnogram, columns: Columns) -> list[tuple[object, ...]]:
+    cells = zip(hypnogram.stages, *columns.values(), strict=True)
+    return [(i, i * EPOCH_SECONDS, EPOCH_SECONDS, *row) for i, row in enumerate(cells)]
+
+
+def _as_events(hypnogram: Hypnogram, columns: Columns) -> str:
+    """BIDS wants onset and duration first, and n/a in an empty cell."""
+    rows = [
+        ["n/a" if cell == "" else cell for cell in row[1:]] for row in _rows(hypnogram, columns)
+    ]
+    return table_text([("onset", "duration", "stage", *columns), *rows], delimiter="\t")
+
+
+def _write_edf(hypnogram: Hypnogram, path: Path) -> None:
+    import edfio
+
+    if not hypnogram.stages:
+        raise SleepzooError("An EDF+ file needs at least one epoch. Write a .csv instead.")
+    start = known_start(hypnogram.start)
+    dated = isinstance(start, datetime) and 1985 <= start.year <= 2084  # all that EDF can hold
+    annotations = [
+        edfio.EdfAnnotation(onset, duration, f"Sleep stage {'R' if stage == 'REM' else stage}")
+        for onset, duration, stage in hypnogram.runs()
+    ]
+    edfio.Edf(
+        [],
+        recording=edfio.Recording(startdate=start.date() if dated else None),  # type: ignore[union-attr]
+        starttime=start.time() if isinstance(start, datetime) else start,
+        annotations=annotations,
+    ).write(path)
