@@ -49,7 +49,9 @@ class Weights:
 
     def __post_init__(self) -> None:
         if self.repo and not (self.revision and self.sha256):
-            raise SleepzooError(f"The weights {self.tag!r} need a revision and a sha256 to pin them.")
+            raise SleepzooError(
+                f"The weights {self.tag!r} need a revision and a sha256 to pin them."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
