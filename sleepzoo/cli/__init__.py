@@ -1,0 +1,1 @@
+"""The `sleepzoo` command. Its modules import what is heavy inside each command."""

@@ -1,0 +1,25 @@
+"""Printing. Markup is off, so that users' text stays text."""
+
+from collections.abc import Iterable, Sequence
+
+from rich.console import Console
+from rich.table import Table
+
+stdout = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+stderr = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+
+
+def print_table(
+    columns: Sequence[str], rows: Iterable[Sequence[object]], console: Console = stdout
+) -> None:
+    """Print aligned columns. In a pipe each row stays on one line."""
+    table = Table(box=None, pad_edge=False)
+    for column in columns:
+        table.add_column(column, overflow="fold")
+    for row in rows:
+        table.add_row(*map(str, row))
+    if console.is_terminal:
+        console.print(table, soft_wrap=False)
+        return
+    for line in console.render_lines(table, console.options.update_width(10_000), pad=False):
+        console.print("".join(segment.text for segment in line).rstrip())
