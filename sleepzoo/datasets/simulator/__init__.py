@@ -1,0 +1,1 @@
+"""Simulated nights: a person, a hypnogram, sources, electrodes, an amplifier and a scorer."""

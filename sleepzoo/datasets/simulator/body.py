@@ -1,0 +1,107 @@
+"""What reaches the electrodes from outside the brain and eyes: muscle, heart, skin and movement."""
+
+import numpy as np
+from numpy.random import Generator
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+
+from sleepzoo.datasets.simulator.course import Course
+from sleepzoo.datasets.simulator.draws import Floats, amplitude, at, moments, power, wander
+from sleepzoo.datasets.simulator.hypnogram import State
+from sleepzoo.datasets.simulator.person import Person
+from sleepzoo.datasets.simulator.synthesis import Waves, frequencies, peak, slow_signal, spectra
+
+
+class Body:
+    """One night's muscle tone and heartbeat, and each electrode's share of them.
+
+    Attributes:
+        heart: The heartbeat, with R waves of height 1.
+    """
+
+    def __init__(
+        self, rng: Generator, person: Person, course: Course, phasic: Floats, rate: int
+    ) -> None:
+        self._course, self._rate = course, rate
+        seconds = len(course)
+        waking, atonia = rng.uniform(2, 11), person.atonia
+        tone = course.level(waking, rng.uniform(0.15, 0.55) * waking, 0, rng.normal(-1, 1), -atonia)
+        tone += rng.uniform(4, 15) * course.activity + rng.uniform(0, 6) * course.arousal
+        unsteady = course.level(2.2, 1, 0.5, 0.4, 0.4) + 2.5 * course.activity
+        self._tone = tone + unsteady * (wander(rng, seconds, 2.5) + wander(rng, seconds, 30)) * 0.7
+        self._postures = np.cumsum(np.diff(course.movement, prepend=0) > 0.5)
+        self._scalp = rng.normal(0, 4)
+        self._clumsiness = rng.normal(0, 4)
+        self._sweat = rng.normal(3, 7)
+
+        twitching = rng.lognormal(1.6, 0.6) * phasic + course.level(2, 0.5, 0.15, 0.05, 0.5)
+        self._twitches = moments(rng, twitching + 6 * course.activity)
+        self._breaths = np.cumsum(rng.lognormal(0, 0.08, seconds // 2)) / person.breath_hertz
+        self._breaths = self._breaths[self._breaths < seconds]
+        snores = wander(rng, seconds, 600) > (0.2 if person.apnoea else 1.5)
+        snores &= course.state == State.NREM
+        self._snores = self._breaths[at(snores, self._breaths)]
+        self.heart = _heartbeat(rng, course, rate)
+
+    def density(self, rng: Generator, muscle: float, chin: bool) -> Floats:
+        """The muscle and movement at one electrode, `[seconds, frequencies]` in uV²/Hz.
+
+        `muscle` is the level in dB of the muscle under it, in N2.
+        """
+        course, hertz = self._course, frequencies(self._rate)
+        # A muscle keeps its tone until the sleeper shifts, and loses any excess in REM sleep.
+        posture = rng.normal(0, 2.5 if chin else 3, self._postures[-1] + 1)[self._postures]
+        posture = (posture + 1.5 * wander(rng, len(course), 400)) * (1 - 0.6 * course.rem)
+        level = muscle + rng.normal(0, 2.5) + (0 if chin else self._scalp)
+        tension = power(level + posture + self._tone * (1 if chin else rng.uniform(0.7, 1.1)))
+        jolts = course.movement**2 * power(3 * rng.standard_normal(len(course)))
+        tension += jolts * power(rng.normal(13 if chin else 8, 3))
+        corner = rng.uniform(14, 32)
+        fibres = hertz**2 / (hertz**2 + corner**2) / (1 + (hertz / 110) ** 2)
+        fibres *= 1 + rng.uniform(0, 1) * peak(self._rate, rng.uniform(18, 40), 6)
+        tugging = power(self._clumsiness + rng.normal(25, 3)) * (jolts + 0.004 * course.activity)
+        cable = 1 / (1 + (hertz / rng.uniform(0.6, 1.5)) ** rng.uniform(2, 3))
+        return spectra((tension, fibres), (tugging, cable))
+
+    def add_artefacts(self, rng: Generator, signal: Floats, muscle: float, chin: bool) -> None:
+        """Add twitches, snoring, sweat, breathing and electrode pops to one electrode."""
+        course, rate = self._course, self._rate
+        for times, length, level in ((self._twitches, 0.25, 7), (self._snores, 1.3, 2)):
+            bursts = Waves(times, length * rng.lognormal(0, 0.4, len(times)), rate)
+            level += muscle + rng.normal(0 if chin else -2, 3) + rng.normal(0, 4, len(times))
+            noise = np.diff(rng.standard_normal(len(bursts.phase) + 1, np.float32))
+            sizes = bursts.each(amplitude(level) * np.sqrt(rate / 2))
+            bursts.add(signal, noise * bursts.bell() * sizes)
+
+        seconds = len(course)
+        sweating = self._sweat + rng.normal(0, 3) + 5 * wander(rng, seconds, 700)
+        sweating += course.level(2, 0, 0, 2, -4) + 8 * course.activity
+        sweating = amplitude(sweating) + 25 * np.minimum(uniform_filter1d(course.movement, 7), 2)
+        drift = 4 * gaussian_filter1d(rng.standard_normal(4 * seconds), 4.5) * sweating.repeat(4)
+        breaths = np.append(0, self._breaths)
+        breathing = np.interp(np.arange(4 * seconds) / 4, breaths, np.arange(len(breaths)))
+        swaying = amplitude(rng.normal(-3, 7) + 5 * wander(rng, seconds, 900)).repeat(4)
+        signal += slow_signal(drift + swaying * np.sin(2 * np.pi * breathing), rate)
+
+        times = moments(rng, rng.lognormal(-4.5, 1.5) * power(4 * wander(rng, seconds, 300)))
+        pops = Waves(times, rng.lognormal(0.2, 0.6, len(times)), rate)
+        pops.add(signal, np.exp(-6 * pops.phase) * pops.each(rng.normal(0, 70, len(times))))
+
+
+def _heartbeat(rng: Generator, course: Course, rate: int) -> Floats:
+    seconds = len(course)
+    hertz = rng.uniform(0.8, 1.3) * (1 + 0.2 * course.activity + 0.2 * course.arousal)
+    beats = np.cumsum(hertz * (1 + 0.04 * wander(rng, seconds, 3)))
+    times = np.interp(np.arange(1, beats[-1]), beats, np.arange(seconds))
+    offsets = np.arange(int(0.45 * rate)) / rate
+    width, undershoot = rng.uniform(0.009, 0.016), rng.uniform(0, 0.7)
+    shape = sum(
+        height * np.exp(-0.5 * np.minimum(((offsets - centre) / spread) ** 2, 60))
+        for height, centre, spread in (
+            (1, 0.05, width),
+            (-undershoot, 0.08, width),
+            (0.15, 0.3, 0.04),
+        )
+    )
+    heart = np.zeros((seconds + 1) * rate, np.float32)
+    heart[(times * rate).astype(int)[:, None] + np.arange(len(offsets))] = shape
+    return heart[: seconds * rate]

@@ -1,0 +1,107 @@
+"""How the sources of one night mix into electrodes, so that all derivations agree."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sleepzoo.datasets.simulator.background import background_density
+from sleepzoo.datasets.simulator.body import Body
+from sleepzoo.datasets.simulator.course import Course
+from sleepzoo.datasets.simulator.draws import Floats, power, stream
+from sleepzoo.datasets.simulator.eyes import gaze, phasic_rem
+from sleepzoo.datasets.simulator.person import Person
+from sleepzoo.datasets.simulator.synthesis import shaped_noise
+from sleepzoo.datasets.simulator.waves import Cortex
+
+
+class Site(NamedTuple):
+    """What an electrode picks up of each shared source, and what lies under it alone.
+
+    Attributes:
+        local: The level in dB of the cortex that only this electrode sees.
+        muscle: The density in dB re 1 uV²/Hz of its muscle in N2.
+    """
+
+    frontal: float
+    central: float
+    occipital: float
+    horizontal: float
+    vertical: float
+    heart: float
+    local: float
+    muscle: float
+
+    def mirrored(self) -> "Site":
+        return self._replace(horizontal=-self.horizontal, heart=-self.heart)
+
+
+# fmt: off
+_LEFT = {
+    ("Fp1", "Fp2"): Site(0.80, 0.10, 0.00, -0.16,  0.90, 0.7, -12, -14),
+    ("F7", "F8"):   Site(0.55, 0.15, 0.00, -0.33,  0.25, 1.2, -10, -13),
+    ("F3", "F4"):   Site(0.85, 0.50, 0.00, -0.11,  0.28, 0.7,  -9, -18),
+    ("T3", "T4"):   Site(0.25, 0.35, 0.20, -0.13,  0.05, 1.5,  -8, -12),
+    ("C3", "C4"):   Site(0.45, 0.80, 0.15, -0.05,  0.10, 0.7,  -9, -19),
+    ("P3", "P4"):   Site(0.15, 0.60, 0.50, -0.02,  0.04, 0.8,  -9, -20),
+    ("O1", "O2"):   Site(0.03, 0.22, 0.80, -0.01,  0.01, 1.2, -11, -18),
+    ("M1", "M2"):   Site(-0.05, 0.0, 0.10, -0.06, -0.03, 4.0, -12, -16),
+}
+SITES = {
+    "Fpz":   Site(0.80, 0.12, 0.00,  0.00,  0.70,  0.0, -13, -14),
+    "Fz":    Site(0.95, 0.55, 0.00,  0.00,  0.28,  0.0, -10, -21),
+    "Cz":    Site(0.50, 0.85, 0.15,  0.00,  0.10,  0.0, -11, -22),
+    "Pz":    Site(0.15, 0.55, 0.50,  0.00,  0.04,  0.3, -13, -23),
+    "Oz":    Site(0.03, 0.22, 0.80,  0.00,  0.01,  0.8, -14, -19),
+    "E1":    Site(0.35, 0.05, 0.00, -0.50, -0.20,  1.5, -14, -15),
+    "E2":    Site(0.45, 0.07, 0.00,  0.50,  0.20, -1.5, -14, -15),
+    "Nz":    Site(0.45, 0.05, 0.00,  0.00,  0.30,  0.0, -16, -16),
+    "Chin1": Site(0.02, 0.00, 0.00,  0.00,  0.00,  1.0, -26,  -9),
+    "Chin2": Site(0.00, 0.00, 0.00,  0.00,  0.00, -1.0, -26,  -9),
+    # The pair of Sleep-EDF's horizontal EOG, which shows nearly as much slow EEG as Fpz-Cz.
+    "H1":    Site(0.10, 0.00, 0.00, -0.45, -0.10,  1.0, -13, -14),
+    "H2":    Site(0.62, 0.10, 0.00,  0.45,  0.15, -1.0, -13, -14),
+    **{left: site for (left, _), site in _LEFT.items()},
+    **{right: site.mirrored() for (_, right), site in _LEFT.items()},
+}
+# fmt: on
+
+
+class Head:
+    """The sources of one night. An electrode is drawn when it is first asked for."""
+
+    def __init__(self, seed: int, person: Person, course: Course, rate: int) -> None:
+        self._seed = seed
+        rng = stream(seed, "cortex")
+        phasic = phasic_rem(rng, course)
+        self._density = background_density(rng, person, course, rate)
+        self._body = Body(stream(seed, "body"), person, course, phasic, rate)
+        self._sources = np.empty((6, len(course) * rate), np.float32)
+        for region, density in zip(self._sources, self._density, strict=False):
+            region[:] = shaped_noise(rng, density)
+        Cortex(stream(seed, "waves"), person, course, rate, self._sources[:3]).add_waves(phasic)
+        self._sources[3:5] = gaze(stream(seed, "eyes"), course, phasic, rate)
+        self._sources[5] = self._body.heart * np.float32(rng.lognormal(-0.3, 0.9))
+        self._drawn: dict[str, Floats] = {}
+
+    def frontal_cortex(self) -> Floats:
+        """What F4 shows against the mastoid, free of artefacts, in uV."""
+        signal: Floats = np.array(SITES["F4"][:3], np.float32) @ self._sources[:3]
+        return signal
+
+    def electrode(self, name: str) -> Floats:
+        """The potential in uV at one of `SITES`."""
+        if name not in self._drawn:
+            self._drawn[name] = self._draw(name)
+        return self._drawn[name]
+
+    def _draw(self, name: str) -> Floats:
+        site, chin, rng = SITES[name], name.startswith("Chin"), stream(self._seed, name)
+        weights = np.array(site[:6]) * rng.lognormal(0, (0.13, 0.1, 0.13, 0.2, 0.25, 0.4))
+        weights[3] += rng.normal(0, 0.02 * (not chin))
+        nearest = self._density[np.argmax(site[:3])]
+        density = self._body.density(rng, site.muscle, chin)
+        density += nearest * np.float32(power(site.local + rng.normal(0, 1.5)))
+        signal = shaped_noise(rng, density)
+        signal += weights.astype(np.float32) @ self._sources
+        self._body.add_artefacts(rng, signal, site.muscle, chin)
+        return signal
