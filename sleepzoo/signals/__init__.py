@@ -1,0 +1,1 @@
+"""Recordings: reading, channels, units, quality and filtering."""

@@ -1,0 +1,188 @@
+"""The derivations that a recording can supply, and how well each fits a model's channel."""
+
+import re
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+from sleepzoo.core.channels import Channel, ChannelKind
+from sleepzoo.signals.labels import MASTOIDS, Lead, parse_label, position
+from sleepzoo.signals.recording import MIN_RATE, Derivation, Recording
+
+# In order of preference; None is a channel that is called just "EEG".
+USUAL_SITES = ("C4", "C3", "F4", "F3", "CZ", "FZ", "FPZ", None, "PZ", "O2", "O1")
+_BEHIND_THE_EARS = {"TP9": "M1", "TP10": "M2"}
+
+
+class Offer(NamedTuple):
+    """A derivation, and what it measures."""
+
+    derivation: Derivation
+    lead: Lead
+
+    @property
+    def source(self) -> object:
+        """Equal for offers that are one signal in all but its reference, as C3 and C3-M2 are."""
+        lead = self.lead
+        if lead.electrode is None or lead.kind == "emg":
+            return frozenset({self.derivation.plus, self.derivation.minus})
+        return frozenset({lead.electrode, lead.reference} - {None, *MASTOIDS, *_BEHIND_THE_EARS})
+
+
+def offers(recording: Recording, channel: Channel) -> list[Offer]:
+    """All that could feed `channel`, the best first."""
+    wanted = wanted_lead(channel)
+    found = [*exact(recording, channel.label, channel.kind)] if channel.label else []
+    usual = [offer for offer in _usual(recording) if offer.lead.kind == channel.kind]
+    return found + sorted(usual, key=lambda offer: (_distance(wanted, offer.lead), _rank(offer)))
+
+
+def wanted_lead(channel: Channel) -> Lead:
+    lead = parse_label(channel.label or "")
+    return lead if lead and lead.kind == channel.kind else Lead(channel.kind)
+
+
+def fits(offer: Offer, channel: Channel) -> bool:
+    """Whether an offer is what the channel asks for, rather than a stand-in."""
+    wanted, lead = wanted_lead(channel), offer.lead
+    if channel.label and channel.label.casefold() == offer.derivation.label.casefold():
+        return True
+    if lead.kind != channel.kind or (channel.label and parse_label(channel.label) is None):
+        return False
+    if wanted.electrode is None or channel.kind == "emg":
+        return True
+    return wanted.electrode == lead.electrode and (
+        wanted.reference == lead.reference
+        or (wanted.reference is None and lead.reference not in ("E1", "E2"))
+    )
+
+
+def exact(recording: Recording, label: str, kind: ChannelKind) -> Iterator[Offer]:
+    """The ways to get `label`: stored under it or another spelling, reversed, or as a difference."""
+    for index in indices_of(recording, label):
+        if recording.traces[index].rate >= MIN_RATE:
+            yield _stored(recording, index, recording.leads[index] or Lead(None), kind)
+    wanted = parse_label(label)
+    if wanted is None or wanted.electrode is None:
+        return
+    leads = _leads(recording)
+    for index, lead in leads.items():
+        if (lead.electrode, lead.reference) == (wanted.electrode, wanted.reference):
+            yield _stored(recording, index, lead, kind)
+        elif (lead.reference, lead.electrode) == (wanted.electrode, wanted.reference):
+            yield _reversed(recording, index, lead, kind)
+    if wanted.reference:
+        yield from _differences(recording, leads, wanted, kind)
+
+
+def indices_of(recording: Recording, label: str) -> list[int]:
+    """The traces with this label, in any letter case if none has it exactly. "#3" is the third."""
+    label, labels = label.strip(), recording.labels
+    found = [index for index, own in enumerate(labels) if own == label]
+    if not found and re.fullmatch(r"#\d{1,4}", label) and 0 < int(label[1:]) <= len(labels):
+        return [int(label[1:]) - 1]
+    return found or [i for i, own in enumerate(labels) if own.casefold() == label.casefold()]
+
+
+def difference(recording: Recording, plus: int, minus: int, kind: ChannelKind) -> Derivation:
+    first, second = recording.traces[plus].label, recording.traces[minus].label
+    return Derivation(kind, f"{first} - {second}", plus, minus)
+
+
+def _leads(recording: Recording) -> dict[int, Lead]:
+    """The traces that hold a waveform of a known kind."""
+    return {
+        index: lead
+        for index, (trace, lead) in enumerate(zip(recording.traces, recording.leads, strict=True))
+        if lead and trace.rate >= MIN_RATE and not re.search("ohm|\u03c9", trace.unit.lower())
+    }
+
+
+def _usual(recording: Recording) -> Iterator[Offer]:
+    """Every stored lead the right way up, and the derivations of the AASM manual."""
+    leads = _leads(recording)
+    electrodes = {lead.electrode: lead.kind for lead in leads.values() if not lead.reference}
+    references = [name for name in (*MASTOIDS, *_BEHIND_THE_EARS) if name in electrodes]
+    pairs = [Lead("eog", "E1", "E2")]
+    pairs += [Lead("emg", *pair) for pair in combinations(("CHIN1", "CHIN2", "CHIN3"), 2)]
+    for electrode, kind in electrodes.items():
+        if electrode and kind in ("eeg", "eog") and electrode not in references:
+            pairs += [Lead(kind, electrode, reference) for reference in references]
+    for index, lead in leads.items():
+        if lead.kind and (lead.electrode in MASTOIDS or lead[1:3] == ("E2", "E1")):
+            yield _reversed(recording, index, lead, lead.kind)
+        elif lead.kind:
+            yield _stored(recording, index, lead, lead.kind)
+    for pair in pairs:
+        yield from _differences(recording, leads, pair, pair.kind or "eeg")
+
+
+def _stored(recording: Recording, index: int, lead: Lead, kind: ChannelKind) -> Offer:
+    return Offer(Derivation(kind, recording.traces[index].label, index), lead)
+
+
+def _reversed(recording: Recording, index: int, lead: Lead, kind: ChannelKind) -> Offer:
+    derivation = Derivation(kind, f"{recording.traces[index].label} (inverted)", None, index)
+    return Offer(derivation, Lead(lead.kind, lead.reference, lead.electrode))
+
+
+def _differences(
+    recording: Recording, leads: dict[int, Lead], wanted: Lead, kind: ChannelKind
+) -> Iterator[Offer]:
+    """Pairs of traces whose shared reference cancels. The eyes may each have their own mastoid."""
+    firsts, seconds = (
+        [(index, lead) for index, lead in leads.items() if lead.electrode == electrode][:8]
+        for electrode in (wanted.electrode, wanted.reference)
+    )
+    pairs = [(*first, *second) for first in firsts for second in seconds]
+    shared = [(plus, minus) for plus, one, minus, other in pairs if one[2:] == other[2:]]
+    if not shared and wanted[1:3] in (("E1", "E2"), ("E2", "E1")):
+        shared = [
+            (plus, minus)
+            for plus, one, minus, other in pairs
+            if {one.reference, other.reference} == set(MASTOIDS)
+        ]
+    for plus, minus in shared:
+        yield Offer(difference(recording, plus, minus, kind), wanted)
+
+
+def _rank(offer: Offer) -> tuple[float, ...]:
+    """The order of offers for a channel that takes any of its kind."""
+    lead, derived = offer.lead, offer.derivation.minus is not None
+    if lead.kind == "eeg":
+        site = USUAL_SITES.index(lead.electrode) if lead.electrode in USUAL_SITES else 99
+    elif lead.kind == "eog":
+        site = 0 if lead.reference == "E2" else 1 if lead.electrode is None else 2
+    else:
+        site = lead.electrode is not None and lead.reference is None
+    opposite = "M1" if (position(lead.electrode) or (0, 0))[1] > 0 else "M2"
+    references = (opposite, *MASTOIDS, "TP9" if opposite == "M1" else "TP10", *_BEHIND_THE_EARS)
+    reference = references.index(lead.reference) if lead.reference in references else 9
+    return site, reference, derived
+
+
+def _distance(wanted: Lead, offered: Lead) -> float:
+    """How unlike two leads are. From front to back the EEG changes most; left mirrors right."""
+    if wanted.electrode is None or wanted.kind == "emg":
+        return 0
+    if wanted.kind == "eog":
+        bipolar = [
+            lead.electrode is None or lead.reference in ("E1", "E2") for lead in (wanted, offered)
+        ]
+        return 2 * (bipolar[0] != bipolar[1]) + 3 * (
+            not any(bipolar) and wanted.electrode != offered.electrode
+        )
+    here, there = _centre(wanted), _centre(offered)
+    if here is None or there is None:
+        return 2.5
+    unusual = offered.electrode not in USUAL_SITES and offered.electrode != wanted.electrode
+    sideways = abs(abs(here[1]) - abs(there[1])) / 4 + abs(here[1] - there[1]) / 20
+    return abs(here[0] - there[0]) + sideways + unusual
+
+
+def _centre(lead: Lead) -> tuple[float, float] | None:
+    names = (lead.electrode, None if lead.reference in _BEHIND_THE_EARS else lead.reference)
+    places = [place for name in names if (place := position(name))]
+    if not places:
+        return None
+    return (places[0][0] + places[-1][0]) / 2, (places[0][1] + places[-1][1]) / 2

@@ -1,0 +1,151 @@
+"""EDF, EDF+ and BDF files, read one signal at a time."""
+
+import math
+import re
+from collections.abc import Iterator
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.errors import SleepzooError, warn
+from sleepzoo.signals.edf_header import EdfHeader, SignalHeader, read_header
+from sleepzoo.signals.recording import Recording, Trace
+
+_BLOCK_BYTES = 1 << 20
+_SEEK_BYTES = 8192  # skipping more than this is cheaper than reading it
+_TIMESTAMP = re.compile(rb"([+-]\d+(?:[.,]\d*)?)[\x14\x15]")
+_TIMESTAMP_BYTES = 48
+
+
+class EdfRecording(Recording):
+    """A file whose signals keep their own rates, and whose records keep their true times."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._header = header = read_header(path)
+        self._signals = [signal for signal in header.signals if not signal.is_annotations]
+        if not self._signals:
+            raise SleepzooError(
+                f"{path.name} holds annotations but no signal: it is a hypnogram, not a recording. "
+                "Give the recording, and this file as its hypnogram."
+            )
+        seconds = header.record_seconds
+        if seconds < 1e-6:
+            raise SleepzooError(f"{path.name} says that its records last 0 s. Export it again.")
+        if header.records < header.promised:
+            warn(
+                f"{path.name} is cut short: it holds {header.records} of the {header.promised} "
+                f"records that its header promises, so the last "
+                f"{(header.promised - header.records) * seconds:.10g} s are lost."
+            )
+        elif surplus := (path.stat().st_size - header.size) // header.record_bytes - header.records:
+            warn(
+                f"{path.name} holds {surplus} records more than its header counts. They are left out."
+            )
+        first, self._pieces = timeline(path, header)
+        record, onset = self._pieces[-1]
+        super().__init__(
+            path.name,
+            header.start and header.start + timedelta(seconds=first),
+            onset + (header.records - record) * seconds,
+            [
+                Trace(signal.label, signal.samples / seconds, signal.unit)
+                for signal in self._signals
+            ],
+        )
+
+    def read(self, index: int) -> NDArray[np.float32]:
+        header, signal = self._header, self._signals[index]
+        if not math.isfinite(signal.gain + signal.offset):
+            warn(
+                f"Channel {signal.label!r} of {self.name} has an empty or unreadable physical or "
+                "digital range in the header, so its amplitude is unknown and it cannot be used."
+            )
+        samples = np.empty((header.records, signal.samples), np.float32)
+        for first, block in _blocks(self._path, header, signal, signal.samples * header.width):
+            samples[first : first + len(block)] = _integers(block, header.width)
+        samples *= signal.gain
+        samples += signal.offset
+        if len(self._pieces) == 1:
+            return samples.reshape(-1)
+        rate = self.traces[index].rate
+        placed = np.full(round(self.duration * rate), np.nan, np.float32)
+        pieces = np.split(samples, [record for record, _ in self._pieces[1:]])
+        for piece, (_, onset) in zip(pieces, self._pieces, strict=True):
+            place = placed[round(onset * rate) :][: piece.size]
+            place[:] = piece.reshape(-1)[: len(place)]
+        return placed
+
+
+def timeline(path: Path, header: EdfHeader) -> tuple[float, list[tuple[int, float]]]:
+    """The seconds from the header's start to the first sample, and the unbroken pieces.
+
+    A piece is its first record and that record's seconds after the first sample.
+    """
+    track = next((signal for signal in header.signals if signal.is_annotations), None)
+    if track is None or not track.samples or not header.records:
+        if header.discontinuous:
+            warn(
+                f"{path.name} is marked as interrupted, but gives no times. It is read as one piece."
+            )
+        return 0.0, [(0, 0.0)]
+    length = min(track.samples * header.width, _TIMESTAMP_BYTES)
+    rows = (row for _, block in _blocks(path, header, track, length) for row in block)
+    stamps = (_timestamp(row.tobytes()) for row in rows)
+    first = next(stamps)
+    if not header.discontinuous:
+        return first or 0.0, [(0, 0.0)]
+
+    pieces = [(0, 0.0)]
+    tolerance = min(0.05, header.record_seconds / 2)  # writers round their timestamps
+    for record, stamp in enumerate(stamps, 1):
+        expected = pieces[-1][1] + (record - pieces[-1][0]) * header.record_seconds
+        if first is None or stamp is None or stamp - first < expected - tolerance:
+            raise SleepzooError(
+                f"{path.name} is an interrupted recording (EDF+D), but the time of record "
+                f"{1 if first is None else record + 1} is unreadable or overlaps the one before. "
+                "Export it again."
+            )
+        if stamp - first > expected + tolerance:
+            pieces.append((record, stamp - first))
+    return first or 0.0, pieces
+
+
+def _timestamp(annotations: bytes) -> float | None:
+    match = _TIMESTAMP.match(annotations)
+    seconds = float(match[1].replace(b",", b".")) if match else math.inf
+    return seconds if abs(seconds) < 1e9 else None
+
+
+def _blocks(
+    path: Path, header: EdfHeader, signal: SignalHeader, length: int
+) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+    """The first `length` bytes of a signal in each record, as (first record, `[records, length]`)."""
+    seek = header.record_bytes - length > _SEEK_BYTES
+    stride = length if seek else header.record_bytes
+    count = max(1, _BLOCK_BYTES // header.record_bytes)
+    try:
+        with path.open("rb", buffering=0 if seek else -1) as file:
+            for first in range(0, header.records, count):
+                records = range(first, min(first + count, header.records))
+                parts = []
+                for record in records if seek else records[:1]:
+                    file.seek(header.size + record * header.record_bytes + seek * signal.position)
+                    parts.append(file.read(length if seek else len(records) * stride))
+                if len(data := b"".join(parts)) < len(records) * stride:
+                    raise OSError("it became shorter after it was opened")
+                block = np.frombuffer(data, np.uint8).reshape(-1, stride)
+                yield first, block if seek else block[:, signal.position :][:, :length]
+    except OSError as error:
+        raise SleepzooError(f"Cannot read {path}: {error.strerror or error}.") from error
+
+
+def _integers(block: NDArray[np.uint8], width: int) -> NDArray[np.integer]:
+    """Rows of little-endian two's complement numbers of `width` bytes."""
+    if width == 2:
+        return block.view("<i2")
+    padded = np.zeros((len(block), block.shape[1] // 3, 4), np.uint8)
+    padded[..., 1:] = block.reshape(len(block), -1, 3)
+    return padded.view("<i4")[..., 0] >> 8

@@ -1,0 +1,135 @@
+"""Resampling and zero-phase filtering in float32, without the second that scipy takes to import.
+
+Both filters have a real frequency response in closed form, so a channel is filtered in one pass
+of short FFTs (overlap-save).
+"""
+
+import math
+
+import numpy as np
+import soxr
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from sleepzoo.core.channels import Preprocessing
+
+Samples = NDArray[np.float32]
+_NOTCH_QUALITY = 30  # its frequency over its width
+_DECAY = 14  # time constants after which a response counts as over: e^-14 is 1e-6
+_HAMMING_WIDTH = 3.3  # a Hamming-windowed FIR's transition band in Hz times its length in seconds
+
+
+def bridge(samples: Samples, lost: NDArray[np.bool_]) -> None:
+    """Draw straight lines over the `lost` samples, in place, so that no filter rings there."""
+    if lost.all():
+        samples[:] = 0
+    elif lost.any():
+        changes = np.flatnonzero(lost[1:] != lost[:-1])
+        ends = np.unique(changes + lost[changes])
+        samples[lost] = np.interp(np.flatnonzero(lost), ends, samples[ends])
+
+
+def resample(samples: Samples, rate: float, new_rate: float) -> Samples:
+    """Resample with a linear-phase anti-aliasing filter; the first sample keeps its time."""
+    if math.isclose(rate, new_rate, rel_tol=1e-9):
+        return samples
+    # soxr takes the signal to be zero outside its ends, so a second of each end is held there.
+    padded = np.pad(samples, round(rate), "edge")
+    first = round(round(rate) * new_rate / rate)
+    return soxr.resample(padded, rate, new_rate)[first:][: round(len(samples) * new_rate / rate)]
+
+
+def resample_with_gaps(samples: Samples, rate: float, new_rate: float) -> Samples:
+    """`resample` for a signal with NaN in it, which is overwritten."""
+    lost = np.isnan(samples)
+    bridge(samples, lost)
+    result = resample(samples, rate, new_rate)
+    if lost.any():
+        result[lost[(np.arange(len(result)) * (rate / new_rate)).astype(np.intp)]] = np.nan
+    return result
+
+
+def apply_filters(samples: Samples, settings: Preprocessing) -> Samples:
+    """Apply the pass band and the notch of `settings` to a signal at `settings.rate`."""
+    margin = math.ceil(_reach(settings) * settings.rate)
+    if not margin:
+        return samples
+    size = 1 << max(12, math.ceil(math.log2(4 * margin)))
+    gain = _gain(settings, size).astype(np.float32)
+    step = size - 2 * margin
+    tail = margin + -len(samples) % step
+    # Both scipy and MNE continue a signal by its point reflection.
+    padded = np.pad(samples, (margin, tail), "reflect", reflect_type="odd")
+    blocks = sliding_window_view(padded, size)[::step]
+    result = np.empty((len(blocks), step), np.float32)
+    for first in range(0, len(blocks), 8):  # a few at a time stay in the cache
+        spectra = np.fft.rfft(blocks[first : first + 8], norm="ortho")
+        spectra *= gain
+        result[first : first + 8] = np.fft.irfft(spectra, norm="ortho")[:, margin:-margin]
+    return result.reshape(-1)[: len(samples)]
+
+
+def _notch(settings: Preprocessing) -> float | None:
+    """The notch frequency, unless resampling has removed it already."""
+    return settings.notch if settings.notch and settings.notch < settings.rate / 2 else None
+
+
+def _reach(settings: Preprocessing) -> float:
+    """The seconds to either side from which a filtered sample draws."""
+    low, high, nyquist = settings.highpass, settings.lowpass, settings.rate / 2
+    seconds = 0.0
+    if settings.filter == "fir":
+        seconds = max(
+            (_HAMMING_WIDTH / abs(width) for _, width in _transitions(settings)), default=0
+        )
+    elif widths := [w for edge in (low, high) if edge for w in (edge, nyquist - edge)]:
+        narrowest = min(widths) * ((high - low) / (high + low) if low and high else 1)
+        damping = 2 * math.pi * max(narrowest, 0.005) * math.sin(math.pi / 2 / settings.order)
+        seconds = max(_DECAY / damping, 1)
+    if notch := _notch(settings):
+        seconds += _DECAY / (math.pi * notch / _NOTCH_QUALITY)
+    return seconds
+
+
+def _gain(settings: Preprocessing, size: int) -> NDArray[np.float64]:
+    """The response at the frequencies of a real FFT of `size` samples."""
+    angles = 2 * np.pi * np.fft.rfftfreq(size)
+    gain = _fir(settings, size) if settings.filter == "fir" else _butterworth(settings, angles)
+    if notch := _notch(settings):  # scipy's iirnotch, forward and backward
+        centre = 2 * math.pi * notch / settings.rate
+        distance = (np.cos(angles) - math.cos(centre)) ** 2
+        gain *= distance / (
+            distance + (math.tan(centre / _NOTCH_QUALITY / 2) * np.sin(angles)) ** 2
+        )
+    return gain
+
+
+def _butterworth(settings: Preprocessing, angles: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The squared magnitude of the bilinear Butterworth filter: that of a run each way."""
+    warped = np.maximum(np.tan(angles / 2), 1e-12)
+    low, high = (
+        math.tan(math.pi * edge / settings.rate) if edge else 0.0
+        for edge in (settings.highpass, settings.lowpass)
+    )
+    distance = (warped**2 - low * high) / (warped * (high - low)) if high else low / warped
+    return 1 / (1 + np.minimum(np.abs(distance), 1e9) ** (2 * settings.order))
+
+
+def _transitions(settings: Preprocessing) -> list[tuple[float, float]]:
+    """Each edge with MNE's default transition band, in Hz; it is negative below the high-pass."""
+    low, high = settings.highpass, settings.lowpass
+    below = [(low, -min(max(low / 4, 2), low))] if low else []
+    above = [(high, min(max(high / 4, 2), settings.rate / 2 - high))] if high else []
+    return below + above
+
+
+def _fir(settings: Preprocessing, size: int) -> NDArray[np.float64]:
+    """MNE's default design: a difference of Hamming-windowed low-pass filters."""
+    kernel = np.zeros(size)
+    kernel[0] = settings.lowpass is None
+    for edge, width in _transitions(settings):
+        half = round(_HAMMING_WIDTH * settings.rate / abs(width)) // 2
+        lags = np.arange(-half, half + 1)
+        taps = np.sinc((2 * edge + width) / settings.rate * lags) * np.hamming(len(lags))
+        kernel[lags] += np.sign(width) * taps / taps.sum()
+    return np.fft.rfft(kernel).real

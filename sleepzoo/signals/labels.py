@@ -1,0 +1,140 @@
+"""What a channel label says: the kind of signal, its electrode and its reference.
+
+A label counts only if all of it is understood, so "C3-M2 (Imp)", "EEG Chest" and
+"EMG Ant Tibial L" are no signals, without a list of all that a lab might record.
+"""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sleepzoo.core.channels import ChannelKind
+
+MASTOIDS = ("M1", "M2")
+
+
+class Lead(NamedTuple):
+    """The meaning of a label, in one spelling.
+
+    Attributes:
+        kind: None for a mastoid, which serves only as a reference.
+        electrode: A 10-10 name in capitals, M1, M2, E1 (left eye), E2 (right eye) or CHIN1 to
+            CHIN3. None if the label does not tell, as in "EEG".
+        reference: The same, or None if the label names no second electrode.
+        common: The label's word for a shared reference, such as "AVG", if it has one.
+    """
+
+    kind: ChannelKind | None
+    electrode: str | None = None
+    reference: str | None = None
+    common: str = ""
+
+
+_ROWS = {"FP": 0, "AF": 1, "F": 2, "FC": 3, "FT": 3, "C": 4, "T": 4, "CP": 5, "TP": 5}
+_ROWS |= {"P": 6, "PO": 7, "O": 8, "I": 9}
+_SCALP = rf"({'|'.join(_ROWS)})(Z|10|[1-9])"
+_SYNONYMS = {"A1": "M1", "A2": "M2", "T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_SYNONYMS |= {"01": "O1", "02": "O2", "CZ2": "CZ"}
+_PRECEDENCE: tuple[ChannelKind, ...] = ("emg", "eog", "eeg")  # "E1-Fpz" is an EOG
+_EYE = "(?:EOG|EYE|OC)"
+_CHIN = "(?:CHEMG|EMG|CHII?N|MENTON|KINN)"
+_SPELLINGS = {
+    "E1": rf"E1|EOG1|PG1|EOGG|EOGGAUCHE|(?:L|LEFT){_EYE}|{_EYE}(?:L|LEFT)",
+    "E2": rf"E2|EOG2|PG2|EOGD|EOGDROITE?|(?:R|RIGHT){_EYE}|{_EYE}(?:R|RIGHT)",
+    "CHIN1": rf"{_CHIN}(?:1|L|LEFT)|(?:L|LEFT){_CHIN}",
+    "CHIN2": rf"{_CHIN}(?:2|R|RIGHT)|(?:R|RIGHT){_CHIN}",
+    "CHIN3": rf"{_CHIN}(?:3|Z|C|CTR|A)|C{_CHIN}",
+}
+_ELECTRODE = "|".join([*_SPELLINGS.values(), _SCALP, *_SYNONYMS, *MASTOIDS])
+_NAMED = re.compile(
+    rf"(?:PSG|POL)?(?:EEG|EOG|EMG)??(?P<first>{_ELECTRODE})"
+    rf"(?:(?:EEG|EOG|EMG)??(?P<second>{_ELECTRODE})|(?P<common>REF|CLE|LER?|AVG?|AR|X|G2|M|A1A2|M1M2))?"
+    r"(?:HORIZ|EEG|EOG|EMG)?"
+)
+_UNNAMED = {
+    r"(?:EOG)?HORIZ(?:ONTAL)?(?:EOG)?|HEOG|EOGH": Lead("eog", "E1", "E2"),
+    r"(?:EMG)?(?:CHIN|SUBMENT(?:AL(?:IS)?)?|MENT(?:ON|ALIS)?|KINN)(?:EMG)?|EMG(?:SM|0\d+)?": Lead(
+        "emg"
+    ),
+    r"EEG(?:\d+|SEC)?|HB\d|(?:EEG)?(?:[LR]?CENT(?:RAL)?|FRONTAL|OCC(?:IPITAL)?)": Lead("eeg"),
+    r"(?!.*(?:IMP|OFF|OHM|QUAL)).*EOG.*": Lead("eog"),
+}
+
+# Labels that mean something only in the company of others: (those others, the meanings).
+_LAYOUTS = (
+    ({"EOGL", "EOGR", "EEG", "THORRES"}, {"EEG": "C4-M1", "EEGSEC": "C3-M2", "EEG2": "C3-M2"}),  # SHHS
+    ({"EOGL", "EOGR", "EEG1", "EEG2", "EEG3"}, {"EEG1": "Fz-Cz", "EEG2": "Cz-Oz", "EEG3": "C4-M1"}),  # MESA
+    ({"X1", "X2", "X3", "X4", "X5", "X6", "X7", "X8"}, {"X1": "Chin"}),  # ISRUC
+    ({"24", "25", "26", "27", "28", "29", "30", "31"}, {"24": "Chin"}),  # ISRUC
+    ({"12", "1F", "2F"}, {"12": "Chin1-Chin2", "1F": "Chin1-Chin3", "2F": "Chin2-Chin3"}),  # Nox
+)  # fmt: skip
+# Dense caps number their electrodes: there "C3" or "E1" is a socket, not a place on the head.
+_NUMBERED_CAPS = (({"A3", "A32", "B1", "B32"}, r"[A-H]\d+"), ({"E3", "E4", "E20", "E32"}, r"E\d+"))
+
+
+def parse_label(label: str) -> Lead | None:
+    """The meaning of a label by itself, or None if it is no EEG, EOG, chin EMG or mastoid."""
+    text = _compact(label)
+    if match := _NAMED.fullmatch(text):
+        first, second = _canonical(match["first"]), match["second"] and _canonical(match["second"])
+        kinds = {_kind(name) for name in (first, second) if name}
+        kind = next((kind for kind in _PRECEDENCE if kind in kinds), None)
+        if second and (kind is None or first == second):
+            return None
+        if match["first"][0] != "0" or second:  # "EEG 01" is a count, "01-A2" a typing error
+            common = match["common"] or ""
+            return Lead(kind, first, second, "" if common == "REF" else common)
+    text = text.removeprefix("PSG")
+    return next((lead for form, lead in _UNNAMED.items() if re.fullmatch(form, text)), None)
+
+
+def parse_labels(labels: Sequence[str]) -> list[Lead | None]:
+    """The meanings of a recording's labels, each in the light of the others."""
+    texts = [_compact(label) for label in labels]
+    present = set(texts)
+    leads = [parse_label(label) for label in labels]
+    for company, meanings in _LAYOUTS:
+        if company <= present:
+            for index, text in enumerate(texts):
+                if text in meanings:
+                    leads[index] = parse_label(meanings[text])
+    for company, socket in _NUMBERED_CAPS:
+        if company <= present:
+            pairs = zip(texts, leads, strict=True)
+            leads = [None if re.fullmatch(socket, text) else lead for text, lead in pairs]
+    return leads
+
+
+def kind_of(label: str) -> ChannelKind | None:
+    """Whether a label names an EEG, an EOG or a chin EMG."""
+    lead = parse_label(label)
+    return lead.kind if lead else None
+
+
+def position(electrode: str | None) -> tuple[int, int] | None:
+    """A scalp electrode's row from the forehead (0) back, and its column; the left is negative."""
+    if not (match := re.fullmatch(_SCALP, electrode or "")):
+        return None
+    number = 0 if match[2] == "Z" else int(match[2])
+    return _ROWS[match[1]], -(number + 1) // 2 if number % 2 else number // 2
+
+
+def _compact(label: str) -> str:
+    """Capitals and digits alone. "$" stays: it marks Nihon Kohden's status channels."""
+    return re.sub(r"[^\w$]|_", "", unicodedata.normalize("NFKD", label[:80]).upper())
+
+
+def _canonical(spelling: str) -> str:
+    for name, form in _SPELLINGS.items():
+        if re.fullmatch(form, spelling):
+            return name
+    return _SYNONYMS.get(spelling, spelling)
+
+
+def _kind(electrode: str) -> ChannelKind | None:
+    if electrode in MASTOIDS:
+        return None
+    if electrode.startswith("CHIN"):
+        return "emg"
+    return "eog" if electrode in ("E1", "E2") else "eeg"

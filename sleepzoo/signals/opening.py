@@ -1,0 +1,86 @@
+"""From whatever a user has to a `Recording`."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.files import StrPath
+from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.signals.arrays import ArrayRecording
+from sleepzoo.signals.edf import EdfRecording
+from sleepzoo.signals.edf_header import is_edf
+from sleepzoo.signals.recording import Recording
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
+    from numpy.typing import ArrayLike
+
+Source: TypeAlias = "StrPath | BaseRaw | ArrayLike | Recording"
+
+
+def open_recording(
+    source: Source,
+    *,
+    rate: float | Sequence[float] | None = None,
+    labels: Sequence[str] | None = None,
+    unit: str | Mapping[str, str] | None = None,
+) -> Recording:
+    """Open a recording of at least one epoch, without reading its signals.
+
+    Args:
+        source: A path, an `mne.io.Raw`, or microvolts as `[channels, samples]`.
+        rate: For an array, its rate in Hz, or one for each of a list of channels.
+        labels: For an array, a label for each channel.
+        unit: "uV", "mV", "V" or "nV", for all channels or by label. It overrules the source.
+    """
+    recording = _open(source)
+    if recording is None:
+        recording = ArrayRecording(source, rate, labels)
+    elif rate is not None or labels is not None:
+        raise SleepzooError(
+            f"rate= and labels= are for arrays, and {recording.name} has its own. "
+            "To choose among its channels, use channels=."
+        )
+    if not recording.epochs:
+        raise SleepzooError(
+            f"There are only {recording.duration:.4g} s of signal in {recording.name}, and staging "
+            f"needs at least one epoch of {EPOCH_SECONDS} s."
+        )
+    if unit is not None:
+        recording.set_unit(unit)
+    return recording
+
+
+def _open(source: Source) -> Recording | None:
+    if isinstance(source, Recording):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return _open_path(Path(source).expanduser())
+    # Whoever has a Raw has imported MNE. Nobody else should wait for it.
+    if "mne" in sys.modules and isinstance(source, sys.modules["mne"].io.BaseRaw):
+        from sleepzoo.signals.mne_raw import RawRecording
+
+        return RawRecording(source)
+    return None
+
+
+def _open_path(path: Path) -> Recording:
+    try:
+        size = path.stat().st_size
+        if path.is_file() and is_edf(path):
+            return EdfRecording(path)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise SleepzooError(f"Cannot read {path}: {reason}. Check the path.") from error
+    if path.is_dir() and not path.suffix:  # some formats are folders, such as EGI's .mff
+        raise SleepzooError(f"{path} is a folder. Give one of the recordings in it.")
+    if not (path.is_dir() or size):
+        raise SleepzooError(f"{path} is empty, so it is no recording. Copy or export it again.")
+    from sleepzoo.signals.mne_raw import read_with_mne
+
+    return read_with_mne(path)

@@ -1,0 +1,65 @@
+"""From a derivation to what a tokenizer sees: the one path of both staging and training."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.channels import Preprocessing
+from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.signals.filtering import apply_filters, bridge, resample
+from sleepzoo.signals.quality import boundaries
+from sleepzoo.signals.recording import Derivation, Recording
+
+_SMALLEST_SPREAD = 1e-6
+
+
+@dataclass(frozen=True)
+class PreparedChannel:
+    """One input of a model for a whole night.
+
+    Attributes:
+        samples: `[epochs, samples]`, finite, and zero in epochs that are not usable.
+        usable: `[epochs]`, whether the epoch holds a signal.
+        flags: `[epochs]` masks called "gap", "flat", "clipped" and "implausible".
+    """
+
+    samples: NDArray[np.float32]
+    usable: NDArray[np.bool_]
+    flags: dict[str, NDArray[np.bool_]]
+
+
+def prepare(
+    recording: Recording, derivation: Derivation, preprocessing: Preprocessing
+) -> PreparedChannel:
+    """Read a derivation, judge its epochs, then resample, filter and scale it."""
+    samples, rate, quality = recording.take(derivation)
+    usable = quality.usable
+    lengths = np.diff(boundaries(len(samples), rate, EPOCH_SECONDS), append=len(samples))
+    bridge(samples, np.isnan(samples) | np.repeat(~usable, lengths))
+    if preprocessing.highpass:  # an offset of many millivolts would use up float32's digits
+        samples -= np.median(samples[:: len(samples) // 1000])
+    samples = resample(samples, rate, preprocessing.rate)
+    width = preprocessing.rate * EPOCH_SECONDS
+    if (shortfall := recording.epochs * width - len(samples)) > 0:
+        samples = np.pad(samples, (0, shortfall), "edge")
+    epochs = apply_filters(samples[: recording.epochs * width], preprocessing).reshape(-1, width)
+    if preprocessing.scaling != "none" and usable.any():
+        _scale(epochs, usable, preprocessing.scaling)
+    epochs[~usable] = 0
+    return PreparedChannel(epochs, usable, quality.flags)
+
+
+def _scale(epochs: NDArray[np.float32], usable: NDArray[np.bool_], scaling: str) -> None:
+    if scaling == "epoch":
+        centre, spread = epochs.mean(1, keepdims=True), epochs.std(1, keepdims=True)
+    elif scaling == "zscore":
+        values = epochs[usable]
+        centre, spread = values.mean(), values.std()
+    else:
+        values = epochs[usable].reshape(-1)
+        values.sort()  # four times as fast as np.percentile
+        lower, centre, upper = values[np.arange(1, 4) * len(values) // 4]
+        spread = upper - lower
+    epochs -= centre
+    epochs /= np.maximum(spread, _SMALLEST_SPREAD)

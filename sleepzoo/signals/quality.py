@@ -1,0 +1,102 @@
+"""Which epochs of a signal are missing, flat, clipped or of an implausible size."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.channels import ChannelKind
+from sleepzoo.core.stages import EPOCH_SECONDS
+
+# Amplitudes are microvolts from peak to peak within one second.
+FLAT = {"eeg": 1.5, "eog": 1.5, "emg": 0.2}
+SUSPICIOUS = 2_000.0
+IMPOSSIBLE = 10_000.0
+_OUTLIER = 30  # times the recording's median: with that, suspicious becomes impossible
+_FLAGGED_SHARE = 0.1
+_CLIPPED_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Quality:
+    """One value for each epoch.
+
+    Attributes:
+        usable: False if half of the epoch or more holds no signal.
+        flags: Masks called "gap", "flat", "clipped" and "implausible". A flagged epoch may
+            still be usable.
+    """
+
+    usable: NDArray[np.bool_]
+    flags: dict[str, NDArray[np.bool_]]
+
+    @property
+    def share(self) -> float:
+        """The usable share of the epochs that were recorded."""
+        return int(self.usable.sum()) / max(1, int((self.usable | ~self.flags["gap"]).sum()))
+
+    @property
+    def main_fault(self) -> str:
+        """The commonest flag of the epochs that are not usable."""
+        return max(self.flags, key=lambda name: int((self.flags[name] & ~self.usable).sum()))
+
+
+def boundaries(length: int, rate: float, seconds: int) -> NDArray[np.intp]:
+    """The first sample of each stretch of `seconds`; a rate need not be whole."""
+    count = round(length / rate / seconds)
+    return np.round(np.arange(count) * (rate * seconds)).astype(np.intp)
+
+
+def second_ranges(samples: NDArray[np.float32], rate: float) -> NDArray[np.float32]:
+    """The peak-to-peak amplitude of each second; NaN where all of it is missing."""
+    starts = boundaries(len(samples), rate, 1)
+    return np.fmax.reduceat(samples, starts) - np.fmin.reduceat(samples, starts)
+
+
+def assess(
+    samples: NDArray[np.float32],
+    rate: float,
+    kind: ChannelKind,
+    electrodes: list[NDArray[np.float32]],
+) -> Quality:
+    """Judge whole epochs of microvolts, with NaN for what was not recorded.
+
+    If `samples` is a difference, its live `electrodes` are given too: when one of them is flat
+    or clipped, the difference does not show it.
+    """
+    ranges = second_ranges(samples, rate)
+    flat = ranges < FLAT[kind]
+    for electrode in electrodes:
+        flat |= second_ranges(electrode, rate) < FLAT[kind]
+    live = ranges[~flat & (ranges < IMPOSSIBLE)]
+    typical = float(np.median(live)) if live.size else 0.0
+    impossible = ranges > np.clip(_OUTLIER * typical, SUSPICIOUS, IMPOSSIBLE)
+
+    missing = _share_of_samples(np.isnan(samples), rate)
+    clipped = np.max([_share_of_samples(_at_rail(x), rate) for x in electrodes or [samples]], 0)
+    lost = np.maximum(missing, _share_of_seconds(flat | impossible | np.isnan(ranges)))
+    flags = {
+        "gap": missing > 0,
+        "flat": _share_of_seconds(flat) >= _FLAGGED_SHARE,
+        "clipped": (clipped >= _CLIPPED_SHARE) & (_share_of_seconds(flat) < 1),
+        "implausible": _share_of_seconds(ranges > SUSPICIOUS) >= _FLAGGED_SHARE,
+    }
+    return Quality(lost < 0.5, flags)
+
+
+def _at_rail(samples: NDArray[np.float32]) -> NDArray[np.bool_]:
+    """Samples that stay at the signal's extremes. Amplifiers clip inside the header's range too."""
+    extreme = (samples == np.fmax.reduce(samples)) | (samples == np.fmin.reduce(samples))
+    extreme[1:] &= samples[1:] == samples[:-1]
+    return extreme
+
+
+def _share_of_seconds(mask: NDArray[np.bool_]) -> NDArray[np.float64]:
+    return mask.reshape(-1, EPOCH_SECONDS).mean(axis=1)
+
+
+def _share_of_samples(mask: NDArray[np.bool_], rate: float) -> NDArray[np.float64]:
+    edges = np.append(boundaries(len(mask), rate, EPOCH_SECONDS), len(mask))
+    counts = [np.count_nonzero(mask[start:stop]) for start, stop in pairwise(edges.tolist())]
+    return np.array(counts) / np.diff(edges)

@@ -1,0 +1,150 @@
+"""A recording, whatever it is stored in. Opening one reads no signal."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.channels import ChannelKind
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.signals.filtering import resample_with_gaps
+from sleepzoo.signals.labels import Lead, parse_labels
+from sleepzoo.signals.quality import Quality, assess
+from sleepzoo.signals.units import MICROVOLTS, checked_unit, infer_scale
+
+MIN_RATE = 50
+MAX_DAYS = 14
+MAX_SAMPLES = 700_000_000  # in one channel: 14 days at 512 Hz, or 8 at 1 kHz
+_KEPT_BYTES = 256 << 20
+
+
+class Trace(NamedTuple):
+    """One stored channel: its label, its rate in Hz, and its unit as the source spells it."""
+
+    label: str
+    rate: float
+    unit: str
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """The trace at index `plus` minus the one at `minus`; either may be None."""
+
+    kind: ChannelKind
+    label: str
+    plus: int | None
+    minus: int | None = None
+
+
+class Signal(NamedTuple):
+    """A derivation's whole epochs, in microvolts at the recorded rate, with NaN in gaps."""
+
+    samples: NDArray[np.float32]
+    rate: float
+    quality: Quality
+
+
+class Recording(ABC):
+    """The channels of one night.
+
+    Attributes:
+        name: The file's name, or a word for a source in memory.
+        start: The clock time of the first sample, if known.
+        duration: Seconds from the first sample to the last, gaps included.
+        traces: The stored channels.
+        leads: What each of their labels means, or None for other signals.
+    """
+
+    def __init__(
+        self, name: str, start: datetime | None, duration: float, traces: Sequence[Trace]
+    ) -> None:
+        if duration > MAX_DAYS * 86_400:
+            raise SleepzooError(
+                f"{name} spans {duration / 86_400:.4g} days, and the limit is {MAX_DAYS}. "
+                "Check its rate and times, or cut it into parts."
+            )
+        self.name, self.start, self.duration, self.traces = name, start, duration, tuple(traces)
+        self.leads: list[Lead | None] = parse_labels(self.labels)
+        self._scales: dict[int, float] = {}
+        self._examined: dict[Derivation, Signal] = {}
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(trace.label for trace in self.traces)
+
+    @property
+    def epochs(self) -> int:
+        """The number of whole epochs."""
+        return int(self.duration / EPOCH_SECONDS + 1e-6)
+
+    @abstractmethod
+    def read(self, index: int) -> NDArray[np.float32]:
+        """A new array of one trace, at its own rate and in its own unit, with NaN in gaps."""
+
+    def set_unit(self, unit: str | Mapping[str, str]) -> None:
+        """Overrule the unit of every trace, or of those with the given labels."""
+        for label, spelling in (
+            unit.items() if isinstance(unit, Mapping) else ((label, unit) for label in self.labels)
+        ):
+            if label not in self.labels:
+                raise SleepzooError(f"unit names the channel {label!r}. {self.describe()}")
+            scale = MICROVOLTS[checked_unit(spelling)]
+            self._scales |= {i: scale for i, own in enumerate(self.labels) if own == label}
+
+    def describe(self) -> str:
+        """A sentence that lists the channels, for error messages."""
+        names = [
+            repr(trace.label) + (f" ({trace.rate:.3g} Hz)" if trace.rate < MIN_RATE else "")
+            for trace in self.traces[:300]
+        ]
+        return f"{self.name} has: {', '.join(names)}{', ...' * (len(self.traces) > len(names))}."
+
+    def examine(self, derivation: Derivation) -> Quality:
+        """A derivation's quality. Memory allowing, its signal is kept for `take`."""
+        signal = self.take(derivation)
+        kept = sum(other.samples.nbytes for other in self._examined.values())
+        if signal.quality.usable.any() and kept + signal.samples.nbytes <= _KEPT_BYTES:
+            self._examined[derivation] = signal
+        return signal.quality
+
+    def take(self, derivation: Derivation) -> Signal:
+        """A derivation's signal, which the caller may overwrite."""
+        if derivation in self._examined:
+            return self._examined.pop(derivation)
+        indices = [index for index in (derivation.plus, derivation.minus) if index is not None]
+        rate = self.traces[indices[0]].rate
+        first, *second = (self._microvolts(index, rate) for index in indices)
+        if not second:
+            samples = np.negative(first, out=first) if derivation.plus is None else first
+            return Signal(samples, rate, assess(samples, rate, derivation.kind, []))
+        # A flat reference is no fault: it may be the amplifier's own. A flat second eye is one.
+        other = self.leads[indices[1]]
+        electrodes = [first, *second] if other and other.kind == "eog" else [first]
+        samples = first - second[0]
+        return Signal(samples, rate, assess(samples, rate, derivation.kind, electrodes))
+
+    def _microvolts(self, index: int, rate: float) -> NDArray[np.float32]:
+        trace = self.traces[index]
+        name = f"Channel {trace.label!r} of {self.name}"
+        if self.duration * trace.rate > MAX_SAMPLES:
+            raise SleepzooError(
+                f"{name} has {self.duration * trace.rate:,.0f} samples, and the limit is "
+                f"{MAX_SAMPLES:,}. Cut the recording into parts."
+            )
+        with np.errstate(over="ignore", invalid="ignore"):
+            samples = self.read(index)
+            samples[np.abs(samples) > 1e20] = np.nan
+        if index not in self._scales:
+            self._scales[index] = infer_scale(samples, trace.rate, trace.unit, name)
+        samples *= self._scales[index]
+        if trace.rate != rate:
+            samples = resample_with_gaps(samples, trace.rate, rate)
+        length = round(self.epochs * EPOCH_SECONDS * rate)
+        if len(samples) < length:  # by a sample, when the rate is not whole
+            samples = np.pad(samples, (0, length - len(samples)), "edge")
+        return samples[:length]

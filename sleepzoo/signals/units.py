@@ -1,0 +1,69 @@
+"""Getting to microvolts, whatever the header says or leaves unsaid."""
+
+import math
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.errors import SleepzooError, warn
+from sleepzoo.signals.quality import IMPOSSIBLE, second_ranges
+
+MICROVOLTS = {"nV": 1e-3, "uV": 1.0, "mV": 1e3, "V": 1e6}
+_PREFIXES = {
+    "nV": "n|nano",
+    "mV": "m|milli",
+    "V": "",
+    "uV": r"u|micro|mikro|mc|[^\x00-\x7f]+|\?+",  # the micro sign, also mangled by an encoding
+}
+_TYPICAL = 50.0  # uV from peak to peak in a second of EEG
+_FEWEST_LEVELS = 8  # with fewer, a faint signal is the converter's noise, not a small unit
+
+
+def parse_unit(text: str) -> str | None:
+    """The key of `MICROVOLTS` that a spelling such as "µv" or "microV" means, if any."""
+    for unit, prefix in _PREFIXES.items():
+        if re.fullmatch(rf"(?:{prefix}) ?v(?:olts?)?", text.strip(" []()").lower()):
+            return unit
+    return None
+
+
+def checked_unit(text: str) -> str:
+    if not isinstance(text, str) or not (unit := parse_unit(text)):
+        raise SleepzooError(f"unit cannot be {text!r}: choose from {', '.join(MICROVOLTS)}.")
+    return unit
+
+
+def infer_scale(samples: NDArray[np.float32], rate: float, stated: str, name: str) -> float:
+    """Microvolts for each step of `samples`, with a warning unless the `stated` unit holds.
+
+    The stated unit, or else uV, is overruled only if it makes nine tenths of the signal
+    impossible, and then by a power of 1000.
+    """
+    unit = parse_unit(stated)
+    scale = MICROVOLTS[unit or "uV"]
+    ranges = second_ranges(samples, rate)
+    ranges = ranges[ranges > 0].astype(np.float64)
+    if not ranges.size:
+        return scale
+    low, middle, high = np.percentile(ranges, [10, 50, 90])
+    if low * scale > IMPOSSIBLE or (high * scale < 1 and high > _FEWEST_LEVELS * _step(samples)):
+        scale = 1000.0 ** round(math.log(_TYPICAL / middle, 1000))
+    if unit is None or scale != MICROVOLTS[unit]:
+        found = next((key for key, size in MICROVOLTS.items() if math.isclose(size, scale)), None)
+        problem = (
+            f"would span {middle * MICROVOLTS[unit]:.2g} uV in a typical second if it were in {unit}"
+            if unit
+            else f"has the unit {stated!r}, which is no known voltage"
+        )
+        warn(
+            f"{name} {problem}. Judging by its amplitude, it is read as "
+            f"{found or f'units of {scale:g} uV'}. If that is wrong, give unit= (--unit)."
+        )
+    return scale
+
+
+def _step(samples: NDArray[np.float32]) -> float:
+    """The smallest change between samples: the converter's resolution."""
+    changes = np.abs(np.diff(samples))
+    return float(changes.min(where=changes > 0, initial=np.inf))
