@@ -37,7 +37,7 @@ _SPELLINGS = {
     "N2": "n2 s2 nrem2 nonrem2 nr2",
     "N3": "n3 s3 nrem3 nonrem3 nr3 n4 s4 nrem4 nonrem4 nr4 n34 s34 sws",
     "REM": "r rem paradoxal",
-    UNSCORED: "? u l m mt a art uns na nan none movement movementtime mvt artefact artifact "
+    UNSCORED: "? u l m mt a art uns ns na nan none movement movementtime mvt artefact artifact "
     "artefakt unscored unknown undefined notscored nostage unstaged indeterminate lights "
     "disconnected disconnection bewegung",
 }
@@ -152,8 +152,11 @@ def _check_other(label: str, mixed: bool) -> None:
 
 def _only_scheme(values: set[int], named: Collection[str]) -> dict[int, str]:
     """What `values` mean, if all the schemes that have them agree."""
-    if "REM" in named and values <= {0, 1, 2, 3, 4}:
-        return SCHEMES["nsrr"]  # Rechtschaffen and Kales's own W, 1, 2, 3, 4, R
+    # Rechtschaffen and Kales wrote W, 1, 2, 3, 4, R.
+    words = set(named) - {UNSCORED}
+    numerals = {1, 2, 3} | ({4} if "REM" in words else set()) | (set() if "W" in words else {0})
+    if words and words <= {"W", "REM"} and values <= numerals:
+        return SCHEMES["nsrr"]
     fitting = {name: scheme for name, scheme in SCHEMES.items() if values <= set(scheme)}
     readings = {
         name: _describe({value: scheme[value] for value in sorted(values)})

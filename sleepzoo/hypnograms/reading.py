@@ -9,7 +9,7 @@ from sleepzoo.core.files import StrPath
 from sleepzoo.hypnograms import lists
 from sleepzoo.hypnograms.edf import is_edf, read_edf
 from sleepzoo.hypnograms.hypnogram import Hypnogram
-from sleepzoo.hypnograms.labels import Codes, code_table
+from sleepzoo.hypnograms.labels import Codes, code_table, is_label
 from sleepzoo.hypnograms.scoring import Event, Scoring, to_hypnogram
 from sleepzoo.hypnograms.tables import read_table
 from sleepzoo.hypnograms.text import MAX_BYTES, decode, split_rows, too_large
@@ -76,6 +76,8 @@ def _read_file(
         return lists.read_visbrain(rows)
     if all(len(row) == 1 for row in rows):
         return lists.read_list([row[0] for row in rows], path, codes, epoch_seconds)
+    if len(rows) == 1 and len(rows[0]) > 6 and all(map(is_label, rows[0])):
+        return lists.read_list(rows[0], path, codes, epoch_seconds)
     return read_table(rows, path, scorer, epoch_seconds)
 
 

@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError, warn
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGES, UNSCORED, UNSCORED_CODE
@@ -76,6 +77,7 @@ def to_hypnogram(scoring: Scoring, codes: Codes | None, epoch_seconds: float | N
     found = _majority(_by_second(events, phase))
     if not found:
         raise SleepzooError("Its stages do not fill one epoch after time 0. Check its times.")
+    _warn_of_strangers(scoring, stages, found, phase)
     return Hypnogram(found, start=later(scoring.start, phase), timed=scoring.timed)
 
 
@@ -101,18 +103,35 @@ def _stage_events(scoring: Scoring, stages: Mapping[str, str]) -> list[Event]:
     return [Event(event.onset, event.duration, stages[event.label]) for event in events]
 
 
+def _warn_of_strangers(
+    scoring: Scoring, stages: Mapping[str, str], found: list[str], phase: float
+) -> None:
+    """An event that exactly fills a hole in the scoring is a stage in words not known here."""
+    for event in scoring.events:
+        if event.label in stages or not _is_whole_epochs(event.duration):
+            continue
+        epoch, offset = divmod(event.onset - phase, EPOCH_SECONDS)
+        if offset == 0 and epoch >= 0 and (epoch >= len(found) or found[int(epoch)] == UNSCORED):
+            label = event.label[:40]
+            warn(
+                f"The hypnogram has {label!r} where it has no stage, so that time is unscored. If "
+                f'it is a stage, say which with codes= (--codes "{label}=N2").'
+            )
+            return
+
+
 def _with_durations(events: list[Event], epoch_seconds: float | None) -> list[Event]:
-    if all(event.duration for event in events):
-        return events
     onsets = sorted({event.onset for event in events})
     gaps = {onset: following - onset for onset, following in pairwise(onsets)}
+    if sum(gap < 0.9 for gap in gaps.values()) > len(gaps) / 2:
+        raise SleepzooError("Most of its stages lie less than 1 s apart. Give times in seconds.")
     last = epoch_seconds or min([EPOCH_SECONDS, *gaps.values()])
     return [
         event._replace(duration=event.duration or gaps.get(event.onset, last)) for event in events
     ]
 
 
-def _by_second(events: list[Event], phase: float) -> np.ndarray:
+def _by_second(events: list[Event], phase: float) -> NDArray[np.int8]:
     """The stage code of each second. A second that two stages claim is unscored."""
     bounds = np.array([(event.onset, event.onset + event.duration) for event in events]) - phase
     begins, ends = np.floor(bounds + 0.5).clip(min=0).astype(np.int64).T
@@ -135,7 +154,7 @@ def _by_second(events: list[Event], phase: float) -> np.ndarray:
     return seconds
 
 
-def _majority(seconds: np.ndarray) -> list[str]:
+def _majority(seconds: NDArray[np.int8]) -> list[str]:
     """The commonest stage of each epoch; of two equal ones, the earlier."""
     epochs = seconds.reshape(-1, EPOCH_SECONDS)
     votes = (epochs[:, :, None] == epochs[:, None, :]).sum(axis=2)
@@ -144,7 +163,7 @@ def _majority(seconds: np.ndarray) -> list[str]:
 
 
 def _is_whole_epochs(seconds: float) -> bool:
-    return seconds > 1 and abs(math.remainder(seconds, EPOCH_SECONDS)) < 0.1
+    return 1 < seconds < math.inf and abs(math.remainder(seconds, EPOCH_SECONDS)) < 0.1
 
 
 def _check_span(seconds: float) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError, suggest, warn
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGES
-from sleepzoo.hypnograms.alignment import DAY
+from sleepzoo.hypnograms.alignment import DAY, seconds_of_day
 from sleepzoo.hypnograms.labels import integer_in, is_label, plain, stage_named
 from sleepzoo.hypnograms.scoring import Event, Scoring, later, listed
 from sleepzoo.hypnograms.sidecars import bids_levels
@@ -75,6 +75,8 @@ def read_table(
         raise SleepzooError(f"It has more than {MAX_COLUMNS} columns. Give each epoch a row.")
     table = _with_heading(rows) or _without_heading(rows)
     column = _label_column(table, scorer)
+    if not any(table.cells(column)):
+        return Scoring([])
     codes = bids_levels(path, table.heading[column]) or _SCHEMES.get(table.heading[column].lower())
     if rate := re.match(r"\d{1,4}(?=\s*s)", table.setting("rate")):
         epoch_seconds = epoch_seconds or int(rate[0])
@@ -82,10 +84,11 @@ def read_table(
         return replace(_by_epoch(table, column, epoch_seconds or EPOCH_SECONDS), codes=codes)
 
     mixed = column in table.find("event")
-    if mixed:  # other events may lack a usable time, and need none
-        rows = [row for row, cell in zip(table.rows, table.cells(column), strict=True) if cell]
-        timed = table.find("onset")[0]
-        rows = [r for r in rows if is_label(r[column]) or re.search(r"\d", "".join(r[timed:][:1]))]
+    if mixed:  # other events may lack a time, and need none
+        cells = zip(
+            table.rows, table.cells(column), table.cells(table.find("onset")[0]), strict=True
+        )
+        rows = [row for row, label, at in cells if is_label(label) or (label and _is_time(at))]
         table = replace(table, rows=rows)
     if not table.rows:
         return Scoring([])
@@ -97,6 +100,10 @@ def read_table(
         first = min(staged, default=0)
         onsets, start = [onset - first for onset in onsets], later(start, first)
     return Scoring(list(map(Event, onsets, durations, labels)), start, mixed=mixed, codes=codes)
+
+
+def _is_time(cell: str) -> bool:
+    return _kind(cell) in "nc"
 
 
 def _name(heading: str) -> str:
@@ -111,13 +118,13 @@ def _with_heading(rows: list[Row]) -> Table | None:
         labelled = table.find("stage") or table.find("event")
         placed = table.find("onset") or table.find("epoch")
         if placed or (labelled and not any(map(is_label, row))):
-            body = [r for r in rows[index + 1 :] if r != row and not _is_units(r)]
-            return replace(table, rows=body)
+            body = [other for other in rows[index + 1 :] if other != row]
+            return replace(table, rows=body[1:] if body and _is_units(body[0]) else body)
     return None
 
 
 def _is_units(row: Row) -> bool:
-    return all(cell.startswith("[") for cell in row)
+    return not any(re.search(r"[\d?]", cell) or stage_named(cell) in STAGES for cell in row)
 
 
 def _without_heading(rows: list[Row]) -> Table:
@@ -126,6 +133,9 @@ def _without_heading(rows: list[Row]) -> Table:
     for first, shape in enumerate(shapes):
         table = Table(rows[:first], [], rows[first:])
         if heading := _heading_for(shape, table):
+            if first and "s" in shapes[first - 1] and len(shapes[first - 1]) > 1:
+                damaged = " ".join(rows[first - 1])[:60]
+                raise SleepzooError(f"The row {damaged!r} is not like the others. Correct it.")
             return replace(table, heading=heading.split())
     raise SleepzooError(
         "No column of sleep stages was found in it. Give one label a line, or a table with the "
@@ -137,7 +147,7 @@ def _kind(cell: str) -> str:
     """n for a number, c for a clock time or a time of Luna's, s for a stage, t for other text."""
     if is_number(cell):
         return "n"
-    if (is_clock(cell) and cell[0].isdigit()) or re.fullmatch(r"e:\d+|\.\.\.", cell):
+    if (is_clock(cell) and cell[0].isdigit()) or re.fullmatch(r"e:\d+|\.\.\.", cell.lower()):
         return "c"
     return "s" if stage_named(cell) else "t"
 
@@ -232,7 +242,7 @@ def _onsets(table: Table, epoch_seconds: float) -> tuple[list[float], datetime |
     """Each row's onset in seconds, and the clock time of second 0 if the table has one."""
     column = table.find("onset")[0]
     cells = table.cells(column)
-    if cells[0].startswith("e:"):
+    if cells[0].lower().startswith("e:"):
         return [(epoch - 1) * epoch_seconds for epoch in numbers([c[2:] for c in cells])], None
     if cells[0].startswith("0+"):
         return [clock_seconds(cell) for cell in cells], None
@@ -243,14 +253,14 @@ def _onsets(table: Table, epoch_seconds: float) -> tuple[list[float], datetime |
             f"Its times, such as {cells[0]!r}, have lost their seconds, as spreadsheets do. "
             "Export the scoring again."
         )
-    start = moment(cells[0])
-    onsets = elapsed(cells, start)
-    if (earliest := min(onsets)) < 0:  # the rows are not in order of time
-        start = moment(cells[onsets.index(earliest)])
-    # Times that count from 00:00:00 are taken as elapsed. MNE writes them on the first day of 1970.
-    if start == time() or cells[0].startswith("1970-01-01"):
-        return elapsed(cells, time()) if earliest >= 0 else [t - earliest for t in onsets], None
-    return [onset - earliest for onset in onsets], start
+    onsets = elapsed(cells)
+    earliest = min(onsets)  # the rows need not be in order of time
+    start = moment(cells[onsets.index(earliest)])
+    onsets = [onset - earliest for onset in onsets]
+    if cells[0].startswith("1970-01-01"):  # how MNE writes seconds from the start
+        return [seconds_of_day(start) + onset for onset in onsets], None
+    counts_from_zero = start == time() and not table.preamble and " " not in cells[0]
+    return onsets, None if counts_from_zero else start
 
 
 def _durations(table: Table, onsets: list[float], epoch_seconds: float | None) -> list[float]:
@@ -262,7 +272,7 @@ def _durations(table: Table, onsets: list[float], epoch_seconds: float | None) -
         return table.seconds(found[0], cells)
     if not (found := table.find("end")):
         return [epoch_seconds or 0] * len(onsets)
-    begins, ends = table.cells(table.find("onset")[0]), table.cells(found[0])
+    begins, ends = ([c.lower() for c in table.cells(i)] for i in (table.find("onset")[0], found[0]))
     plain_ends = iter(table.seconds(found[0], [end for end in ends if is_number(end)]))
     epoch = epoch_seconds or EPOCH_SECONDS
     durations = []
@@ -271,7 +281,7 @@ def _durations(table: Table, onsets: list[float], epoch_seconds: float | None) -
             durations.append(next(plain_ends) - (0 if end.startswith("+") else onset))
         elif end.startswith("e:"):
             durations.append((integer_in(end[2:]) or 0) * epoch - onset)
-        elif end.lower() in _EMPTY:
+        elif end in _EMPTY:
             durations.append(epoch if begin.startswith("e:") and end != "..." else 0)
         else:
             durations.append((clock_seconds(end) - clock_seconds(begin)) % DAY)

@@ -19,7 +19,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SEPARATORS = "\t;,|"
-_COMMENTS = ("#", "%", "//")
+_SPACED = re.compile(r"^[\d.:]+ | (e:)?[\d.:+]+ +(e:)?[\d.:+]+( |$)")  # not just "Stage 1"
+_COMMENT = re.compile(r'[ "]*(%|//|```|#(?!N/A|[A-Z/0]+[!?]))')  # but #N/A is a cell
 
 
 def too_large() -> SleepzooError:
@@ -44,7 +45,7 @@ def decode(data: bytes) -> str:
         raise SleepzooError(
             "It is neither text nor EDF. Export the scoring as text, CSV, XML or EDF+ annotations."
         )
-    return text.replace("\ufeff", "").replace("\u200b", "")
+    return text.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")
 
 
 def _code_page(data: bytes) -> str:
@@ -59,8 +60,7 @@ def split_rows(text: str) -> list[Row]:
     """The trimmed cells of each line. Empty lines, comments and empty last cells are dropped."""
     if text.count("\n") > MAX_ROWS or sum(map(text.count, _SEPARATORS + " ")) > MAX_CELLS:
         raise too_large()
-    lines = [line for line in text.split("\n") if line.strip()]
-    lines = [line for line in lines if not line.lstrip(' "').startswith(_COMMENTS)]
+    lines = [line for line in text.split("\n") if line.strip() and not _COMMENT.match(line)]
     separator = _separator(lines[len(lines) // 2 :][:200])
     if separator is None:
         cells = [[line.strip().strip('"')] for line in lines]
@@ -82,7 +82,7 @@ def _separator(lines: list[str]) -> str | None:
     unquoted = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines]
     found = Counter(mark for line in unquoted for mark in _SEPARATORS if mark in line)
     found["|"] -= sum(bool(re.fullmatch(r"[^\d|][^|]*\|\d", line)) for line in unquoted)  # Wake|0
-    found[" "] = sum(bool(re.search(r"^[\d.:]+ | [\d.:]+ +[\d.:]+$", line)) for line in unquoted)
+    found[" "] = sum(bool(_SPACED.search(line[:500])) for line in unquoted)
     return next((mark for mark in _SEPARATORS + " " if found[mark] > len(lines) / 2), None)
 
 

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, time
+from itertools import accumulate, pairwise
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.hypnograms.alignment import DAY, seconds_of_day
+from sleepzoo.hypnograms.alignment import DAY
 
 _NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?\d{1,3}([,. '\u2019\xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
@@ -14,7 +15,7 @@ _CLOCK = re.compile(
     r"\s*(?:([ap])\.?m\.?)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?$",
     re.IGNORECASE,
 )
-_ISO_DATE = re.compile(r"(?:19|2[01])\d\d-\d\d-\d\d")
+_DATE = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4}),?[ T]")
 
 
 def is_number(text: str) -> bool:
@@ -77,22 +78,32 @@ def moment(text: str) -> datetime | time:
     microseconds = round(clock_seconds(text) * 1e6) % (DAY * 10**6)
     seconds, fraction = divmod(microseconds, 10**6)
     clock = time(seconds // 3600, seconds // 60 % 60, seconds % 60, fraction)
+    day = _date(text, "ymd")
+    return datetime.combine(day, clock) if day else clock
+
+
+def elapsed(cells: Sequence[str]) -> list[float]:
+    """The seconds from the first of a series of clock times to each, across midnights."""
+    clocks = [clock_seconds(cell) for cell in cells]
+    readings = []
+    for order in ("ymd", "dmy", "mdy"):
+        days = [day.toordinal() for cell in cells if (day := _date(cell, order))]
+        if len(days) == len(cells):
+            readings.append([day - days[0] for day in days])
+    if readings:  # with day and month swapped, one midnight would pass a month
+        days = min(readings, key=lambda days: max(days) - min(days))
+    else:  # each time falls on the day that brings it nearest to the one before
+        days = [0, *accumulate(round((a - b) / DAY) for a, b in pairwise(clocks))]
+    return [round(day * DAY + at - clocks[0], 6) for day, at in zip(days, clocks, strict=True)]
+
+
+def _date(text: str, order: str) -> date | None:
+    """The date before a time, if it can be read in this order of year, month and day."""
+    if not (match := _DATE.match(text)):
+        return None
+    year, month, day = (int(match[order.index(part) + 1]) for part in "ymd")
+    year += 2000 if year < 100 and order != "ymd" else 0
     try:
-        day = _ISO_DATE.match(text)
-        return datetime.combine(date.fromisoformat(day[0]), clock) if day else clock
+        return date(year, month, day) if 1800 < year < 9000 else None
     except ValueError:
-        return clock
-
-
-def elapsed(cells: Sequence[str], start: datetime | time) -> list[float]:
-    """The seconds from `start` to each of a series of clock times, across midnights."""
-    if isinstance(start, datetime):
-        dated = [found for found in map(moment, cells) if isinstance(found, datetime)]
-        if len(dated) == len(cells):
-            return [(found - start).total_seconds() for found in dated]
-    origin, previous, result = seconds_of_day(start), 0.0, []
-    for cell in cells:
-        # Each time is taken on the day that brings it nearest to the one before.
-        previous += (clock_seconds(cell) - origin - previous + DAY / 2) % DAY - DAY / 2
-        result.append(round(previous, 6))
-    return result
+        return None
