@@ -1,0 +1,1 @@
+"""Corpora, the epoch cache and folds."""

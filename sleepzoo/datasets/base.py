@@ -1,0 +1,165 @@
+"""What a corpus has to say about itself in order to be trained on."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from fnmatch import fnmatchcase
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+
+from msgspec import Meta
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.registry import registry
+from sleepzoo.core.spec import Call
+from sleepzoo.core.stages import STAGES
+from sleepzoo.hypnograms.hypnogram import Hypnogram
+
+Minutes = Annotated[float, Meta(ge=0, le=100_000)]
+
+
+@dataclass(frozen=True)
+class Record:
+    """One scored night.
+
+    Attributes:
+        name: Unique within its dataset.
+        subject: The person. The dataset puts its `corpus` and a slash in front, unless there is a
+            slash already.
+        recording: The file with the signals; None if they are generated.
+        hypnogram: The file with the scoring, if that is another one.
+    """
+
+    name: str
+    subject: str
+    recording: Path | None = None
+    hypnogram: Path | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dataset:
+    """A corpus. A subclass defines `find`; its dataclass fields are the options of `--data`.
+
+    Attributes:
+        folder: Where its files are.
+        wake_margin: Minutes of wake to keep before the first and after the last sleep; None
+            keeps all.
+        only: Shell-style patterns; keep only the nights or subjects that match one.
+        exclude: The same, to leave them out.
+        subjects: Keep only the first so many subjects.
+        channels: The derivation to read for each channel of the model, if not the best fit.
+        credit: Who recorded and scored it, for model cards.
+        license: The terms of its use.
+        corpus: Datasets that share people share this, and name them alike. By default, the name.
+        stages: The stages that it can hold. Training masks the logits of the others.
+        simulated: Whether its signals are generated.
+        codes: The scheme of its hypnograms' integers, as in `read_hypnogram`.
+        aliases: The usual label for each channel label that only this corpus uses.
+    """
+
+    folder: Path | None = None
+    wake_margin: Minutes | None = None
+    only: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    subjects: Annotated[int, Meta(ge=1)] | None = None
+    channels: tuple[str, ...] = ()
+
+    # Facts of a corpus. Without an annotation they are no options, and a subclass just sets them.
+    credit = ""
+    license = ""
+    corpus = ""
+    stages = tuple[str, ...](STAGES)
+    simulated = False
+    codes = ""
+    aliases: ClassVar[Mapping[str, str]] = {}
+
+    def find(self) -> Iterable[Record]:
+        """Every night that there is, usually by searching `self.root`."""
+        raise NotImplementedError(f"{type(self).__name__} must define find().")
+
+    def read(self, record: Record) -> tuple[Any, Hypnogram]:
+        """The night's signals, as a path or an `mne.io.Raw`, and its scoring."""
+        from sleepzoo.hypnograms.reading import read_hypnogram
+
+        source = record.hypnogram or record.recording
+        if source is None:
+            raise NotImplementedError(f"{type(self).__name__} has no files, so must define read().")
+        return record.recording, read_hypnogram(source, codes=self.codes or None)
+
+    def fingerprint(self, record: Record) -> str:
+        """Text that changes whenever the night's signals do; it keys the cache."""
+        if record.recording is None:
+            return f"{self.spec} {record.name}"
+        status = record.recording.stat()
+        return f"{record.recording.resolve()} {status.st_size} {status.st_mtime_ns}"
+
+    @property
+    def name(self) -> str:
+        """The name under which it is registered, or else that of its class."""
+        entries = registry().datasets.entries
+        names = (name for name in entries for _, found in entries[name] if found is type(self))
+        return next(names, type(self).__name__)
+
+    @property
+    def spec(self) -> str:
+        """Its name and the options that differ from their defaults, without the folder."""
+        options = {
+            field.name: getattr(self, field.name)
+            for field in fields(self)
+            if field.name != "folder" and getattr(self, field.name) != field.default
+        }
+        return str(Call(self.name, options))
+
+    def __str__(self) -> str:
+        return self.spec if self.folder is None else f"{self.spec}:{self.folder}"
+
+    @property
+    def root(self) -> Path:
+        """`folder`, which has to exist."""
+        if self.folder is None:
+            raise SleepzooError(f"{self.name} needs its files. Give them as {self.name}:FOLDER.")
+        if not Path(self.folder).is_dir():
+            raise SleepzooError(f"{self.folder} is not a folder. Give the one with {self.name}.")
+        return Path(self.folder)
+
+    @cached_property
+    def records(self) -> tuple[Record, ...]:
+        """The nights that the options select, by name, with subjects as "corpus/subject"."""
+        records = sorted(map(self._qualified, self.find()), key=lambda record: record.name)
+        if not records:
+            layout = " ".join((type(self).__doc__ or "").split("\n\n")[0].split())
+            raise SleepzooError(f"There is no night in {self}. Check the layout: {layout}")
+        name, count = Counter(record.name for record in records).most_common(1)[0]
+        if count > 1:
+            files = " and ".join(str(r.recording) for r in records if r.name == name)
+            raise SleepzooError(f"{self} has the night {name} {count} times: {files}. Keep one.")
+        return self._selected(records)
+
+    def _qualified(self, record: Record) -> Record:
+        if "/" in record.subject:
+            return record
+        return replace(record, subject=f"{self.corpus or self.name}/{record.subject}")
+
+    def _selected(self, records: list[Record]) -> tuple[Record, ...]:
+        for pattern in (*self.only, *self.exclude):
+            # A misspelt exclusion would put a held-out person into training.
+            if not any(_matches(record, [pattern]) for record in records):
+                raise SleepzooError(
+                    f"{pattern!r} matches no night or subject of {self}. The first night is "
+                    f"{records[0].name}, of {records[0].subject}; * stands for any text."
+                )
+        records = [
+            record
+            for record in records
+            if _matches(record, self.only or ["*"]) and not _matches(record, self.exclude)
+        ]
+        if not records:
+            raise SleepzooError(f"No night is left of {self}. Exclude fewer.")
+        people = set(list(dict.fromkeys(record.subject for record in records))[: self.subjects])
+        return tuple(record for record in records if record.subject in people)
+
+
+def _matches(record: Record, patterns: Iterable[str]) -> bool:
+    names = (record.name, record.subject, record.subject.partition("/")[2])
+    return any(name == p or fnmatchcase(name, p) for name in names for p in patterns)
