@@ -1,0 +1,18 @@
+"""The default model: small, fast, and content with one EEG channel of any derivation."""
+
+from collections.abc import Iterable
+
+from sleepzoo import Block, NamedModel, hookimpl
+from sleepzoo_anymontage.baseline import Baseline
+from sleepzoo_anymontage.model import ANYMONTAGE
+from sleepzoo_anymontage.tokenizer import SpectralCNN
+
+
+@hookimpl
+def sleepzoo_blocks() -> dict[str, type[Block]]:
+    return {"spectral_cnn": SpectralCNN, "baseline": Baseline}
+
+
+@hookimpl
+def sleepzoo_models() -> Iterable[NamedModel]:
+    return [ANYMONTAGE]

@@ -84,6 +84,11 @@ def simulate_night(
     )
 
 
+def night_seed(seed: int, index: int) -> int:
+    """The seed of one night of a corpus. Corpora of different seeds share no night."""
+    return seed << 32 | index
+
+
 def _lead(layout: Layout, label: str) -> Lead:
     leads = {lead.label: lead for lead in layout.leads}
     if label not in leads:

@@ -1,0 +1,56 @@
+"""Each second of a signal as levels in dB: a spectrum, and the shape of the waveform."""
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+BANDS = (*(step / 2 for step in range(1, 33)), *range(17, 25), 26, 28, 30, 33, 37, 42)
+"""The centres of the spectrum's bands in Hz: fine where alpha and spindles lie."""
+
+SHAPES = 6
+"""The number of levels that describe the waveform; they follow the bands."""
+
+FLOOR = -30.0
+"""Levels are cut off here, in dB re 1 uV²/Hz, which is below the noise of any amplifier."""
+
+_SLOW_RATE = 20
+
+
+def band_filters(rate: int) -> Tensor:
+    """`[bins, bands]`: triangles that average the bins of a two-second FFT into `BANDS`."""
+    centres = torch.tensor([0, *BANDS, 45])
+    hertz = torch.arange(rate + 1)[:, None] / 2
+    rising = (hertz - centres[:-2]) / (centres[1:-1] - centres[:-2])
+    falling = (centres[2:] - hertz) / (centres[2:] - centres[1:-1])
+    triangles = torch.minimum(rising, falling).clamp(min=0)
+    return triangles / triangles.sum(dim=0).clamp(min=1)
+
+
+def spectrum(epochs: Tensor, window: Tensor, filters: Tensor) -> Tensor:
+    """`[n, samples]` in uV to the density `[n, seconds, bands]` in uV²/Hz."""
+    rate = len(window) // 2
+    padded = functional.pad(epochs[:, None], (rate // 2, rate - rate // 2), mode="reflect")
+    frames = padded[:, 0].unfold(1, 2 * rate, rate)
+    frames = (frames - frames.mean(dim=2, keepdim=True)) * window
+    bins = torch.fft.rfft(frames)
+    density = bins.real.square() + bins.imag.square()
+    return density @ filters * (2 / rate / window.square().sum())
+
+
+def shapes(epochs: Tensor, rate: int) -> Tensor:
+    """`[n, samples]` in uV to `[n, seconds, SHAPES]` in uV²: what a spectrum cannot tell.
+
+    A saccade is steep and one-sided where a slow wave is not, and a twitch is brief where muscle
+    tone is steady. None of these changes with the polarity.
+    """
+    seconds = epochs.unflatten(1, (-1, rate))
+    slow = functional.adaptive_avg_pool1d(seconds, _SLOW_RATE).flatten(1)
+    padded = functional.pad(slow[:, None], (_SLOW_RATE // 2,) * 2, mode="replicate")
+    frames = padded[:, 0].unfold(1, 2 * _SLOW_RATE, _SLOW_RATE)
+    slopes = frames[..., 2:] - frames[..., :-2]
+    rise, fall = slopes.amax(dim=2), -slopes.amin(dim=2)
+    height = (frames.amax(dim=2) - frames.amin(dim=2)) / 4
+    slow_shapes = [height, torch.maximum(rise, fall), torch.minimum(rise, fall)]
+    slow_shapes.append(slopes.abs().mean(dim=2))
+    fast = functional.adaptive_avg_pool1d(seconds.diff(n=2).square(), 4)
+    return torch.stack([*(shape.square() for shape in slow_shapes), *fast.aminmax(dim=2)], dim=2)
