@@ -1,8 +1,102 @@
-"""Where a model's weights come from."""
+"""Where a model's weights come from. It is stored with them, and their card is written from it."""
 
 from dataclasses import dataclass
+from typing import Annotated
+
+from msgspec import Meta
+
+from sleepzoo.core.validation import check_fields
+
+Count = Annotated[int, Meta(ge=0, le=10**12)]
+_Row = Annotated[tuple[Count, ...], Meta(min_length=5, max_length=5)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingData:
+    """One dataset that the weights learnt from.
+
+    Attributes:
+        name: Its registered name, such as "sleep-edf-78"; never a path.
+        credit: Who recorded and scored it, and its licence.
+        simulated: Whether its signals are simulated.
+    """
+
+    name: str
+    credit: str = ""
+    simulated: bool = False
+    people: Count | None = None
+    nights: Count | None = None
+    epochs: Count | None = None
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement:
+    """How the weights did on data that they did not learn from.
+
+    Attributes:
+        data: What was staged, such as "sleep-edf-78"; never a path.
+        confusion: Epochs by reference stage (rows) and predicted stage; every figure follows.
+        simulated: Whether the signals were simulated, in which case this is no accuracy.
+        note: What a reader must know, such as that the data guided development, and its credit.
+    """
+
+    data: str
+    people: Count
+    confusion: Annotated[tuple[_Row, ...], Meta(min_length=5, max_length=5)]
+    simulated: bool = False
+    note: str = ""
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+    @property
+    def epochs(self) -> int:
+        return sum(map(sum, self.confusion))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Provenance:
-    """The facts of a training run, from which a card is written."""
+    """The facts of a training run.
+
+    Attributes:
+        data: All that the weights learnt from, in earlier runs too.
+        protocol: How the data were split, and how wake was trimmed.
+        command: The command that repeats the run, with placeholders such as DATA for folders.
+        figures: What was measured.
+        limits: Known weaknesses of these weights, a sentence each.
+        tag: The weights' name, as in `model.tag`.
+        license: The Hub's identifier of the weights' licence, such as "mit".
+        fingerprints: Opaque hashes of the training nights and people, by which an evaluation
+            knows them. They are not on the card.
+    """
+
+    data: tuple[TrainingData, ...] = ()
+    protocol: str = ""
+    command: str = ""
+    seed: int | None = None
+    figures: tuple[Measurement, ...] = ()
+    limits: tuple[str, ...] = ()
+    tag: str | None = None
+    license: str = "unknown"
+    fingerprints: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any of the training signals were simulated."""
+        return any(data.simulated for data in self.data)
+
+    @property
+    def tested_on_real_data(self) -> bool:
+        return any(not figure.simulated for figure in self.figures)
+
+    @property
+    def learnt_from(self) -> str:
+        """Words that complete "learnt from ...", such as "simulated signals and isruc"."""
+        sources = ["simulated signals" if data.simulated else data.name for data in self.data]
+        return " and ".join(dict.fromkeys(sources)) or "data that are not on record"

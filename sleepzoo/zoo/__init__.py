@@ -1,0 +1,1 @@
+"""Model folders, their cards, the Hugging Face Hub and export."""

@@ -1,0 +1,137 @@
+"""README.md: a model card, written from a config alone."""
+
+import hashlib
+import math
+import re
+from importlib.resources import files
+
+from sleepzoo.core.channels import Preprocessing
+from sleepzoo.core.provenance import Measurement, Provenance
+from sleepzoo.zoo.config import LIBRARY, UNNAMED, Config
+
+CARD = "README.md"
+TAGS = (LIBRARY, "sleep-staging", "polysomnography")
+
+_SEAL = "<!-- Written by sleepzoo, which never replaces a card that has been edited. {} -->\n"
+_MARKUP = re.compile(r"[\\`*\[\]<>|&~$#]|(?<!\w)_|_(?!\w)|^[-+=]")
+_METRICS = {"accuracy": "accuracy", "macro_f1": "f1", "kappa": "cohen_kappa"}  # to the Hub's names
+
+
+def render_card(config: Config, source: str) -> str:
+    """The card, with an example that loads `source`."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters |= {
+        "text": as_text,
+        "code": _as_code,
+        "figure": as_figure,
+        "count": lambda number: "" if number is None else f"{number:,}",
+        "figures": figures_of,
+        "band": _band,
+    }
+    template = files("sleepzoo.zoo").joinpath("card.md.jinja").read_text("utf-8")
+    body = environment.from_string(template).render(
+        config=config,
+        run=config.provenance or Provenance(),
+        notice=simulation_notice(config),
+        source=source,
+        in_folder=source.startswith("local-dir:"),
+    )
+    return _sealed(f"---\n{_metadata(config)}\n---\n\n{body}\n\n")
+
+
+def is_generated(card: str) -> bool:
+    """Whether a card is just as `render_card` wrote it."""
+    card = card.replace("\r\n", "\n")
+    return card == _sealed(card.rpartition("<!--")[0])
+
+
+def simulation_notice(config: Config) -> str | None:
+    """The one line that users of weights which learnt from simulated signals must see."""
+    run = config.provenance
+    if run is None or not run.simulated:
+        return None
+    corpus = config.published[0].dataset if config.published else None
+    notice = f"The weights of {config.full_name} learnt from {run.learnt_from}"
+    if any(data.name == corpus and not data.simulated for data in run.data):
+        return f"{notice}."
+    model = "SPEC" if config.name == UNNAMED else config.name
+    return (
+        f"{notice}{f', not from {corpus}' if corpus else ''}. To train on real recordings, run: "
+        f"sleepzoo train {model} --data {corpus or 'DATASET'}:FOLDER -o DIR"
+    )
+
+
+def figures_of(measurement: Measurement) -> dict[str, float]:
+    import numpy as np
+
+    from sleepzoo.hypnograms.agreement import Agreement
+
+    return Agreement(np.array(measurement.confusion, np.int64)).figures()
+
+
+def as_text(text: object) -> str:
+    """One line of Markdown that shows `text` as it is."""
+    return _MARKUP.sub(r"\\\g<0>", " ".join(str(text).split()))
+
+
+def as_figure(value: float | None) -> str:
+    return "-" if value is None or math.isnan(value) else f"{value:.3f}"
+
+
+def _as_code(text: str) -> str:
+    fence = "`" * max(3, 1 + max(map(len, re.findall("`*", text))))
+    return f"{fence}\n{text}\n{fence}"
+
+
+def _band(preprocessing: Preprocessing) -> str:
+    edges = {
+        "high-pass": preprocessing.highpass,
+        "low-pass": preprocessing.lowpass,
+        "notch": preprocessing.notch,
+    }
+    parts = [f"{name} {hertz:g} Hz" for name, hertz in edges.items() if hertz is not None]
+    design = "FIR" if preprocessing.filter == "fir" else f"Butterworth, order {preprocessing.order}"
+    return f"{', '.join(parts)} ({design})" if parts else "none"
+
+
+def _sealed(card: str) -> str:
+    return card + _SEAL.format(hashlib.sha256(card.encode()).hexdigest()[:16])
+
+
+def _metadata(config: Config) -> str:
+    """The Hub's YAML. Its leaderboards get only what was measured here on real recordings."""
+    from huggingface_hub import EvalResult, ModelCardData
+
+    run = config.provenance or Provenance()
+    results = [
+        EvalResult(
+            task_type="other",
+            task_name="Sleep staging",
+            dataset_type=_slug(measurement.data),
+            dataset_name=measurement.data,
+            metric_type=_METRICS[name],
+            metric_name=name,
+            metric_value=round(value, 4),
+        )
+        for measurement in run.figures
+        if not measurement.simulated
+        for name, value in figures_of(measurement).items()
+        if name in _METRICS and not math.isnan(value)
+    ]
+    kinds = [channel.kind for channel in config.channels]
+    return ModelCardData(
+        library_name=LIBRARY,
+        license=run.license,
+        tags=[*TAGS, *kinds, *["simulated-data"] * run.simulated],
+        datasets=list(dict.fromkeys(_slug(data.name) for data in run.data)) or None,
+        model_name=config.full_name if results else None,
+        eval_results=results or None,
+    ).to_yaml()
+
+
+def _slug(name: str) -> str:
+    return "-".join(re.findall(r"[a-z0-9]+", name.lower())) or "unnamed"

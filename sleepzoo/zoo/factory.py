@@ -1,0 +1,127 @@
+"""From a name, a spec, a folder or a Hub repo to a model."""
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from sleepzoo.core.builder import build
+from sleepzoo.core.channels import Channel
+from sleepzoo.core.errors import SleepzooError, suggest
+from sleepzoo.core.model import Model
+from sleepzoo.core.named_model import NamedModel, Weights
+from sleepzoo.core.registry import registry
+from sleepzoo.zoo.channel_choice import ChannelChoice, chosen_channels
+from sleepzoo.zoo.config import UNNAMED
+from sleepzoo.zoo.download import download
+from sleepzoo.zoo.folder import failing_as, load
+
+LOCAL = "local-dir:"
+HUB = "hf-hub:"
+
+_PACKAGE = Path(__file__).parents[1]
+_IN_WHEEL = _PACKAGE / "zoo_cards"
+BUNDLED = _IN_WHEEL if _IN_WHEEL.is_dir() else _PACKAGE.parent / "zoo_cards"
+
+
+def create(
+    name_or_spec: str, *, pretrained: bool = False, channels: ChannelChoice | None = None
+) -> Model:
+    """Make a model, in eval mode.
+
+    Args:
+        name_or_spec: A name from `list_models`, "name.tag", a spec such as
+            "subwindow_cnn > bilstm(over=epochs) > linear", "local-dir:FOLDER" or
+            "hf-hub:owner/name@revision".
+        pretrained: Load its weights; for a name without a tag, the first that it lists.
+        channels: Its inputs: kinds ("eeg"), labels ("C4-M1"), both ("eeg:X1") or `Channel`s. A
+            final "?" makes one optional. Each is prepared like the model's own channel of that
+            kind; a spec has one EEG at 100 Hz, 0.3-35 Hz. Saved models can only be relabelled.
+    """
+    if not isinstance(name_or_spec, str):
+        raise SleepzooError(
+            f"A model is given as a name, a spec, '{LOCAL}FOLDER' or '{HUB}owner/name', not as "
+            f"{name_or_spec!r}."
+        )
+    if pretrained or name_or_spec.startswith((LOCAL, HUB)):
+        folder = locate(name_or_spec)
+        with failing_as(f"Cannot load {name_or_spec}"):
+            model = load(folder, pretrained=pretrained)
+        if channels is None:
+            return model
+        definition = _with_channels(model.definition, channels)
+        return _relabelled(model, definition) if pretrained else build(definition, restoring=True)
+    definition, _ = _look_up(name_or_spec)
+    return build(definition if channels is None else _with_channels(definition, channels))
+
+
+def resolve(model: Model | str) -> Model:
+    """A model as it is, or the trained model that a string names."""
+    return model if isinstance(model, Model) else create(model, pretrained=True)
+
+
+def locate(source: str) -> Path:
+    """The folder that holds a trained model, which is downloaded if need be."""
+    if source.startswith(LOCAL):
+        return Path(os.path.expanduser(source.removeprefix(LOCAL)))
+    if source.startswith(HUB):
+        repo, _, revision = source.removeprefix(HUB).partition("@")
+        with failing_as(f"Cannot load {source}"):
+            return download(repo, revision or None)
+    definition, weights = _look_up(source)
+    if weights is None:
+        trained = [name for name, model in registry().models.items() if model.weights]
+        subject = "A spec" if definition.name == UNNAMED else f"The model {source!r}"
+        raise SleepzooError(
+            f"{subject} has no pretrained weights. Train it with `sleepzoo train`, then load "
+            f"'{LOCAL}DIR'; or take a model that has weights: {', '.join(trained)}."
+        )
+    if weights.repo is None:
+        return Path(weights.folder or BUNDLED / definition.name)
+    with failing_as(f"Cannot load {source} from {HUB}{weights.repo}"):
+        return download(weights.repo, weights.revision, weights.sha256)
+
+
+def _look_up(text: str) -> tuple[NamedModel, Weights | None]:
+    models = registry().models
+    name, dot, tag = (text, "", "") if text in models else text.partition(".")
+    if name in models:
+        tags = {weights.tag: weights for weights in models[name].weights}
+        if dot and tag not in tags:
+            raise SleepzooError(f"{name} has no weights with the tag {tag!r}. {suggest(tag, tags)}")
+        return models[name], tags[tag] if dot else next(iter(tags.values()), None)
+    is_spec = text in registry().blocks or re.search(r"[>\[(]|\s\S", text)
+    if os.path.isdir(text) or (re.search(r"[/\\]", text) and not is_spec):
+        raise SleepzooError(
+            f"There is no model {text!r}. For a folder, write '{LOCAL}{text}'; for a repo on the "
+            f"Hugging Face Hub, '{HUB}owner/name'."
+        )
+    if is_spec:
+        return NamedModel(name=UNNAMED, spec=text), None
+    raise SleepzooError(f"There is no model {name[:100]!r}. {suggest(name, models)}")
+
+
+def _with_channels(definition: NamedModel, choice: ChannelChoice) -> NamedModel:
+    channels = chosen_channels(choice, definition.channels)
+    if channels == definition.channels:
+        return definition
+    return replace(definition, channels=channels, published=(), weights=())
+
+
+def _relabelled(model: Model, definition: NamedModel) -> Model:
+    def layout(channels: tuple[Channel, ...]) -> list[tuple[str, int]]:
+        return [(channel.kind, channel.rate) for channel in channels]
+
+    if definition.channels == model.channels:
+        return model
+    if layout(definition.channels) != layout(model.channels):
+        own = ", ".join(f"{kind} at {rate} Hz" for kind, rate in layout(model.channels))
+        raise SleepzooError(
+            f"These weights are for the channels {own}, in that order. Give one for each, or "
+            "train a model with other channels from scratch."
+        )
+    relabelled = build(definition, restoring=True)
+    relabelled.load_state_dict(model.state_dict())
+    if model.provenance is not None:  # its figures were measured on the other channels
+        relabelled.provenance = replace(model.provenance, figures=())
+    return relabelled
