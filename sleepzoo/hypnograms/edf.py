@@ -6,7 +6,7 @@ start time, and because a recording's signals must not be loaded to get at its a
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, time
 from pathlib import Path
 from typing import BinaryIO
@@ -16,7 +16,7 @@ from sleepzoo.hypnograms.alignment import known_start
 from sleepzoo.hypnograms.scoring import MAX_ROWS, Event, Scoring, later
 from sleepzoo.hypnograms.text import MAX_BYTES, too_large
 
-SAMPLE_BYTES = {b"0       ": 2, b"\xffBIOSEMI": 3}
+BDF = b"\xffBIOSEMI"
 _ANNOTATION_LIST = re.compile(
     rb"(?<![^\0])([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?)?)?\x14([^\0]*)"
 )
@@ -35,7 +35,8 @@ class _Layout:
 
 def is_edf(head: bytes) -> bool:
     """Whether a file's first 256 bytes are an EDF or BDF header."""
-    return head[:8] in SAMPLE_BYTES and b"\n" not in head[168:256] and len(head) >= 256
+    known = head[:8] == BDF or head[:8].rstrip(b" \0") == b"0"
+    return known and b"\n" not in head[168:256] and len(head) >= 256
 
 
 def holds_signals(path: Path) -> bool:
@@ -63,9 +64,8 @@ def read_edf(path: Path) -> Scoring:
         records = (
             held + bool(rest) if layout.records <= 0 else min(held + bool(rest), layout.records)
         )
-        if records * sum(size for _, size in layout.fields) > MAX_BYTES:
-            raise too_large()
-        if records * len(layout.fields) > MAX_ROWS:
+        size = records * sum(size for _, size in layout.fields)
+        if size > MAX_BYTES or records * len(layout.fields) > MAX_ROWS:
             raise too_large()
         if held < layout.records:
             warn(f"{path.name} is shorter than its header says, so its last stages may be missing.")
@@ -80,8 +80,7 @@ def read_edf(path: Path) -> Scoring:
             first_record = onset if texts[:1] == [b""] and 0 <= onset < 1 else 0
         duration = float(match[2] or 0)
         events += [Event(onset - first_record, duration, _decode(text)) for text in texts if text]
-    scoring = Scoring(events, mixed=True)
-    return replace(scoring, start=later(layout.start, first_record or 0))
+    return Scoring(events, later(layout.start, first_record or 0), mixed=True)
 
 
 def _annotation_bytes(file: BinaryIO, layout: _Layout, records: int) -> Iterator[bytes]:
@@ -103,7 +102,7 @@ def _read_layout(head: bytes, file: BinaryIO) -> _Layout:
         raise SleepzooError("Its EDF header is damaged or cut short. Copy or export it again.")
     fields, offset = [], 0
     for i, length in enumerate(samples):
-        size = length * SAMPLE_BYTES[head[:8]]
+        size = length * (3 if head[:8] == BDF else 2)
         if table[16 * i + 1 : 16 * i + 15].lower() == b"df annotations":
             fields.append((offset, size))
         offset += size

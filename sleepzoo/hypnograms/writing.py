@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -58,9 +59,15 @@ def table_text(rows: Iterable[Iterable[object]], delimiter: str = ",") -> str:
     return text.getvalue()
 
 
+def printable(text: str) -> str:
+    """A file's name need not be valid Unicode; this is."""
+    return text.encode(errors="replace").decode()
+
+
 def text_cell(text: str) -> str:
     """A user's text as a cell that a spreadsheet will not run as a formula."""
-    text = " ".join(text.encode(errors="replace").decode().split())
+    text = " ".join(printable(text).split())
+    text = re.sub(r";(?=[=+@-])", "; ", text)  # some locales split cells at a semicolon
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
 
 

@@ -2,21 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.files import StrPath
 from sleepzoo.core.stages import STAGES, UNSCORED_CODE
 from sleepzoo.hypnograms.hypnogram import Hypnogram
-from sleepzoo.hypnograms.writing import as_csv, text_cell
+from sleepzoo.hypnograms.writing import as_csv, printable, text_cell
 from sleepzoo.staging.spectrogram import Spectrogram
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from sleepzoo.core.provenance import Provenance
+
+PAGE_SUFFIXES = (".html", ".htm")
+
+
+def check_page(path: Path) -> None:
+    """Only a name that says so gets a report, so that a slip cannot replace a recording."""
+    if path.suffix.lower() not in PAGE_SUFFIXES:
+        raise SleepzooError(f"A report is an HTML page. End the name {path.name!r} in .html.")
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -56,7 +66,11 @@ class Night(Hypnogram):
 
         from sleepzoo.staging.plots import draw_night
 
-        return draw_night(pyplot.figure(), self, reference)
+        figure = pyplot.figure()
+        draw_night(figure, self, reference)
+        title = f"{self.name}: {self.model} on {', '.join(self.channels)}"
+        figure.suptitle(printable(title), size=11, parse_math=False)
+        return figure
 
     def report(
         self, path: StrPath, reference: Hypnogram | None = None, *, notes: Sequence[str] = ()
@@ -64,11 +78,21 @@ class Night(Hypnogram):
         """Write one self-contained HTML page about the night, with `notes` at its top."""
         from sleepzoo.staging.report import write_report
 
+        check_page(Path(path))
         write_report(self, path, reference, notes)
 
     def to_csv(self) -> str:
         """The text that `save` writes to a .csv file."""
         return as_csv(self, self._columns())
+
+    def _faults(self) -> dict[str, NDArray[np.bool_]]:
+        """For each kind of fault that occurs, the epochs in which any channel has it."""
+        faults: dict[str, NDArray[np.bool_]] = {}
+        for kinds in self.flags.values():
+            for kind, epochs in kinds.items():
+                if epochs.any():
+                    faults[kind] = epochs | faults.get(kind, False)
+        return faults
 
     def _columns(self) -> dict[str, list[str]]:
         numbers = {"confidence": self.confidence}
