@@ -1,22 +1,29 @@
 """What a corpus has to say about itself in order to be trained on."""
 
+import os
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
 from msgspec import Meta
 
+from sleepzoo.core.channels import Channel
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.registry import registry
 from sleepzoo.core.spec import Call
 from sleepzoo.core.stages import STAGES
 from sleepzoo.hypnograms.hypnogram import Hypnogram
+from sleepzoo.hypnograms.reading import read_hypnogram
 
 Minutes = Annotated[float, Meta(ge=0, le=100_000)]
+
+SIMULATOR = "sleepzoo-simulator"
+"""The equipment that the header of a simulated EDF file names."""
 
 
 @dataclass(frozen=True)
@@ -53,9 +60,7 @@ class Dataset:
         license: The terms of its use.
         corpus: Datasets that share people share this, and name them alike. By default, the name.
         stages: The stages that it can hold. Training masks the logits of the others.
-        simulated: Whether its signals are generated.
         codes: The scheme of its hypnograms' integers, as in `read_hypnogram`.
-        aliases: The usual label for each channel label that only this corpus uses.
     """
 
     folder: Path | None = None
@@ -70,18 +75,14 @@ class Dataset:
     license = ""
     corpus = ""
     stages = tuple[str, ...](STAGES)
-    simulated = False
     codes = ""
-    aliases: ClassVar[Mapping[str, str]] = {}
 
     def find(self) -> Iterable[Record]:
         """Every night that there is, usually by searching `self.root`."""
         raise NotImplementedError(f"{type(self).__name__} must define find().")
 
     def read(self, record: Record) -> tuple[Any, Hypnogram]:
-        """The night's signals, as a path or an `mne.io.Raw`, and its scoring."""
-        from sleepzoo.hypnograms.reading import read_hypnogram
-
+        """The night's signals, as a path or an `mne.io.Raw` that is not loaded, and its scoring."""
         source = record.hypnogram or record.recording
         if source is None:
             raise NotImplementedError(f"{type(self).__name__} has no files, so must define read().")
@@ -91,8 +92,12 @@ class Dataset:
         """Text that changes whenever the night's signals do; it keys the cache."""
         if record.recording is None:
             return f"{self.spec} {record.name}"
-        status = record.recording.stat()
-        return f"{record.recording.resolve()} {status.st_size} {status.st_mtime_ns}"
+        status = os.stat(record.recording)
+        return f"{os.path.realpath(record.recording)} {status.st_size} {status.st_mtime_ns}"
+
+    def for_channels(self, channels: tuple[Channel, ...]) -> "Dataset":
+        """The dataset to read for a model; one that generates its signals makes just these."""
+        return self
 
     @property
     def name(self) -> str:
@@ -113,6 +118,11 @@ class Dataset:
 
     def __str__(self) -> str:
         return self.spec if self.folder is None else f"{self.spec}:{self.folder}"
+
+    @cached_property
+    def simulated(self) -> bool:
+        """Whether any of its signals are generated, as files from `sleepzoo simulate` tell."""
+        return any(_is_simulated(record) for record in self.records)
 
     @property
     def root(self) -> Path:
@@ -137,9 +147,10 @@ class Dataset:
         return self._selected(records)
 
     def _qualified(self, record: Record) -> Record:
-        if "/" in record.subject:
-            return record
-        return replace(record, subject=f"{self.corpus or self.name}/{record.subject}")
+        corpus = "" if "/" in record.subject else f"{self.corpus or self.name}/"
+        # A simulated SC4001 is not the person in Sleep-EDF.
+        prefix = "simulated-" if _is_simulated(record) else ""
+        return replace(record, subject=f"{prefix}{corpus}{record.subject}")
 
     def _selected(self, records: list[Record]) -> tuple[Record, ...]:
         for pattern in (*self.only, *self.exclude):
@@ -158,6 +169,14 @@ class Dataset:
             raise SleepzooError(f"No night is left of {self}. Exclude fewer.")
         people = set(list(dict.fromkeys(record.subject for record in records))[: self.subjects])
         return tuple(record for record in records if record.subject in people)
+
+
+def _is_simulated(record: Record) -> bool:
+    if record.recording is None or not os.path.isfile(record.recording):
+        return False
+    with suppress(OSError), open(record.recording, "rb") as file:
+        return SIMULATOR.encode() in file.read(256)
+    return False
 
 
 def _matches(record: Record, patterns: Iterable[str]) -> bool:

@@ -1,0 +1,189 @@
+"""A dataset's nights as a model reads them, prepared once and kept on disk."""
+
+import hashlib
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.errors import SleepzooError, SleepzooWarning, warn
+from sleepzoo.core.model import FeatureKey, Model
+from sleepzoo.core.stages import STAGES
+from sleepzoo.datasets.base import Dataset, Record
+from sleepzoo.datasets.indexing import Needs, NightIndex, index_night
+from sleepzoo.datasets.store import StoredArray, entry_path, write_entry
+
+_NIGHTS_FOR_EVERY_STAGE = 5  # so many nights without any of a stage are no accident
+_SHOWN_WARNINGS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class CachedMontage:
+    """One way to feed a night to the model: what staging would run it on.
+
+    Attributes:
+        derivations: The label of what feeds each channel of the model, or None.
+        signals: `[epochs, samples]` for each; None if absent, or read by front ends alone.
+        features: The outputs of the model's front ends.
+        valid: The epochs in which all of its channels are usable.
+        answers: The epochs that it speaks for: no further channel was usable there.
+    """
+
+    derivations: tuple[str | None, ...]
+    signals: tuple[StoredArray | None, ...]
+    features: dict[FeatureKey, StoredArray]
+    valid: NDArray[np.bool_]
+    answers: NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class CachedNight:
+    """A night without the wake beyond its margin. Only labels and masks are in memory.
+
+    Attributes:
+        first_epoch: Where its epochs begin in the recording.
+        codes: The stage of each epoch; -1 if it is unscored or has no usable signal.
+        stages: The stages that its dataset can hold.
+        montages: One for each derivation to average over and each set of live channels.
+    """
+
+    name: str
+    subject: str
+    first_epoch: int
+    codes: NDArray[np.int8]
+    stages: tuple[str, ...]
+    montages: tuple[CachedMontage, ...]
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @property
+    def key(self) -> str:
+        """A digest that changes with the night's labels, signals or preprocessing."""
+        arrays = [a for m in self.montages for a in (*m.signals, *m.features.values()) if a]
+        names = " ".join(os.path.basename(array.path) for array in arrays)
+        return hashlib.sha256(names.encode() + self.codes.tobytes()).hexdigest()[:16]
+
+    @property
+    def valid(self) -> NDArray[np.bool_]:
+        """The epochs that some montage speaks for."""
+        return np.logical_or.reduce([montage.answers for montage in self.montages])
+
+
+def cached_nights(
+    dataset: Dataset,
+    model: Model,
+    *,
+    montages: int | None = None,
+    waveforms: bool = False,
+    progress: Callable[[int, int], object] | None = None,
+) -> list[CachedNight]:
+    """Every night of `dataset`; what the cache lacks is prepared first.
+
+    Args:
+        dataset: Its nights come in the order of its records.
+        model: Its channels and front ends say what to prepare.
+        montages: The most EEG derivations to keep; by default as many as staging averages over.
+        waveforms: Keep the signals that only front ends read, too, where there are any.
+        progress: Called with the number of nights done, and of all.
+    """
+    kept = range(len(model.channels)) if waveforms else model.waveform_channels
+    needs = Needs(model, montages or model.definition.derivations, sorted(kept))
+    reader, nights = dataset.for_channels(model.channels), []
+    notes: dict[str, list[str]] = {}
+    for record in dataset.records:
+        try:
+            index = _index(reader, record, needs)
+        except (SleepzooError, OSError) as error:
+            raise SleepzooError(
+                f"Cannot use the night {record.name} of {dataset}. {error} To go on without it, "
+                f"give the dataset the option exclude={msgspec.json.encode(record.name).decode()}."
+            ) from error
+        nights.append(_night(index, record, dataset))
+        for note in index.warnings:
+            notes.setdefault(_gist(note, record), []).append(f"{record.name}: {note}")
+        if progress:
+            progress(len(nights), len(dataset.records))
+    for message in _summary(list(notes.values())):
+        warn(message)
+    _check_stages(dataset, nights)
+    return nights
+
+
+def _index(dataset: Dataset, record: Record, needs: Needs) -> NightIndex:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SleepzooWarning)
+        # Labels may hang on other files, such as a sidecar, so they are read anew each time.
+        night = dataset.read(record) if record.hypnogram else None
+        scoring = night and (night[1].stages, night[1].start, night[1].timed)
+        choices = dataset.wake_margin, dataset.channels, dataset.codes
+        path = entry_path(".json", dataset.fingerprint(record), scoring, choices, needs.key)
+        try:
+            index = msgspec.json.decode(path.read_bytes(), type=NightIndex)
+            if all(array.is_intact() for array in index.arrays()):
+                return index
+        except (OSError, msgspec.DecodeError):
+            pass
+        index = index_night(dataset, record, *(night or dataset.read(record)), needs)
+    index.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
+    write_entry(path, msgspec.json.encode(index))
+    return index
+
+
+def _night(index: NightIndex, record: Record, dataset: Dataset) -> CachedNight:
+    montages = tuple(
+        CachedMontage(
+            tuple(given.label if given else None for given in run.inputs),
+            tuple(given.signal if given else None for given in run.inputs),
+            {
+                (slot, key): array
+                for slot, given in enumerate(run.inputs)
+                if given
+                for key, array in given.features.items()
+            },
+            np.frombuffer(run.valid, bool).copy(),
+            np.frombuffer(run.answers, bool).copy(),
+        )
+        for run in index.runs
+    )
+    codes = np.frombuffer(index.codes, np.int8).copy()
+    return CachedNight(
+        record.name, record.subject, index.first_epoch, codes, tuple(dataset.stages), montages
+    )
+
+
+def _gist(note: str, record: Record) -> str:
+    """A warning without what differs from night to night."""
+    note = note.replace(record.recording.name, "") if record.recording else note
+    return re.sub(r"(?<![\w-])[\d.,]+", "", note)
+
+
+def _summary(groups: list[list[str]]) -> Iterator[str]:
+    for first, *others in groups[:_SHOWN_WARNINGS]:
+        yield first + (f" Likewise in {len(others)} more nights." if others else "")
+    if len(groups) > _SHOWN_WARNINGS:
+        yield f"{len(groups) - _SHOWN_WARNINGS} more warnings about this dataset are not shown."
+
+
+def _check_stages(dataset: Dataset, nights: list[CachedNight]) -> None:
+    held = {STAGES[code]: night for night in nights for code in set(night.codes.tolist()) - {-1}}
+    if not held:
+        raise SleepzooError(f"No epoch of {dataset} has both a stage and a usable signal.")
+    for stage, night in held.items():
+        if stage not in dataset.stages:
+            raise SleepzooError(
+                f"{dataset} is said to hold only {', '.join(dataset.stages)}, but the night "
+                f"{night.name} has {stage}. Correct its `stages`."
+            )
+    absent = [stage for stage in dataset.stages if stage not in held]
+    if len(absent) > 1 and len(nights) >= _NIGHTS_FOR_EVERY_STAGE:
+        warn(
+            f"{dataset} has no {' or '.join(absent)}, and a model will learn that signals like "
+            "these never do. If those stages were left out, say so with the option "
+            f"stages=[{', '.join(stage for stage in STAGES if stage in held)}]."
+        )

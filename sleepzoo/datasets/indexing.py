@@ -1,0 +1,164 @@
+"""Preparing one night, as staging would, and noting which cache entries hold it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.interfaces import FeatureTokenizer
+from sleepzoo.core.model import Model
+from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED_CODE
+from sleepzoo.datasets.base import Dataset, Record
+from sleepzoo.datasets.features import FeatureTable
+from sleepzoo.datasets.liveness import live_sets
+from sleepzoo.datasets.store import StoredArray, entry_path, write_entry
+from sleepzoo.hypnograms.hypnogram import Hypnogram
+from sleepzoo.signals.montage import choose_montages
+from sleepzoo.signals.opening import open_recording
+from sleepzoo.signals.preparation import prepare
+from sleepzoo.signals.recording import Derivation, Recording
+
+_FRONT_END_EPOCHS = 128
+
+
+class Needs(NamedTuple):
+    """A model, the most EEG derivations to keep, and the channels whose samples to keep."""
+
+    model: Model
+    derivations: int
+    waveforms: list[int]
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return self.model.channels, sorted(self.model.front_ends), self.derivations, self.waveforms
+
+
+class Input(msgspec.Struct):
+    """The entries for one channel of a model. `usable` is 1 or 0 for each epoch."""
+
+    label: str
+    usable: StoredArray
+    signal: StoredArray | None
+    features: dict[str, StoredArray]
+
+
+class Run(msgspec.Struct):
+    inputs: list[Input | None]
+    valid: bytes
+    answers: bytes
+
+
+class NightIndex(msgspec.Struct):
+    """All that is needed to use a night again without opening its files."""
+
+    first_epoch: int
+    codes: bytes
+    runs: list[Run]
+    warnings: list[str] = []
+
+    def arrays(self) -> Iterator[StoredArray]:
+        for given in (given for run in self.runs for given in run.inputs if given):
+            yield from filter(None, (given.signal, *given.features.values()))
+
+
+def kept_span(codes: NDArray[np.integer[Any]], wake_margin: float | None) -> slice:
+    """The epochs from `wake_margin` minutes before the first sleep to as long after the last."""
+    asleep = np.flatnonzero(codes > 0).tolist()
+    if wake_margin is None or not asleep:
+        return slice(0, len(codes))
+    margin = round(wake_margin * 60 / EPOCH_SECONDS)
+    return slice(max(0, asleep[0] - margin), min(len(codes), asleep[-1] + 1 + margin))
+
+
+def index_night(
+    dataset: Dataset, record: Record, source: Any, hypnogram: Hypnogram, needs: Needs
+) -> NightIndex:
+    """Store what `Dataset.read` gave."""
+    model, limit = needs.model, needs.derivations
+    if isinstance(source, FeatureTable):
+        codes = hypnogram.codes
+    else:
+        source = open_recording(source)
+        codes = hypnogram.aligned(source.epochs, source.start).codes
+    span = kept_span(codes, dataset.wake_margin)
+    writer = _Writer(needs, dataset.fingerprint(record), span)
+    montages: list[list[Input | None]]
+    if isinstance(source, FeatureTable):
+        columns = source.columns_for(model, dataset.channels)
+        montages = [[writer.from_table(source, *pair) for pair in enumerate(columns)]]
+    else:
+        chosen = choose_montages(source, model.channels, dataset.channels or None, limit)
+        montages = [[writer.from_signal(source, *pair) for pair in enumerate(m)] for m in chosen]
+
+    runs, answered = [], np.zeros(span.stop - span.start, bool)
+    for montage in montages:
+        usable = [given.usable[:] > 0 if given else None for given in montage]
+        for present, valid, answers in live_sets(usable, model.channels):
+            inputs = [given if use else None for given, use in zip(montage, present, strict=True)]
+            runs.append(Run(inputs, valid.tobytes(), answers.tobytes()))
+            answered |= answers
+    if not runs:
+        raise SleepzooError("No epoch has a usable signal in all the channels of the model.")
+    codes = np.where(answered, codes[span], UNSCORED_CODE).astype(np.int8)
+    return NightIndex(span.start, codes.tobytes(), runs)
+
+
+class _Writer:
+    """Makes the entries of one night that do not exist yet. They know nothing of the model."""
+
+    def __init__(self, needs: Needs, fingerprint: str, span: slice) -> None:
+        self.model, self.waveforms = needs.model, needs.waveforms
+        self.fingerprint, self.span = fingerprint, span
+
+    def from_signal(
+        self, recording: Recording, slot: int, derivation: Derivation | None
+    ) -> Input | None:
+        if derivation is None:
+            return None
+        preprocessing = self.model.channels[slot].preprocessing
+        prepared = cache(lambda: prepare(recording, derivation, preprocessing))
+        key = (derivation, preprocessing)
+        usable = self._entry((*key, "usable"), lambda: prepared().usable[self.span])
+        signal = None
+        if slot in self.waveforms:
+            signal = self._entry(key, lambda: prepared().samples[self.span])
+
+        def features(block: FeatureTokenizer) -> StoredArray:
+            return self._entry(
+                (*key, "front end", block.front_end_key),
+                lambda: self._front_end(block, prepared().samples[self.span]),
+            )
+
+        front_ends = {block.front_end_key: features(block) for block in self._front_ends(slot)}
+        return Input(derivation.label, usable, signal, front_ends)
+
+    def from_table(self, table: FeatureTable, slot: int, column: int | None) -> Input | None:
+        if column is None:
+            return None
+        (block,) = self._front_ends(slot)
+        values = table.values_for(block, column)[self.span]
+        features = self._entry((column, getattr(block, "feature_names", None)), lambda: values)
+        usable = self._entry(("usable",), lambda: table.present[self.span])
+        return Input(table.labels[column], usable, None, {block.front_end_key: features})
+
+    def _front_ends(self, slot: int) -> Sequence[FeatureTokenizer]:
+        return [block for (own, _), block in self.model.front_ends.items() if own == slot]
+
+    def _front_end(self, block: FeatureTokenizer, epochs: NDArray[np.float32]) -> NDArray[Any]:
+        device = self.model.temperature.device
+        with torch.no_grad():
+            pieces = torch.from_numpy(epochs).split(_FRONT_END_EPOCHS)
+            return torch.cat([block.front_end(p[None].to(device))[0].cpu() for p in pieces]).numpy()
+
+    def _entry(self, key: tuple[object, ...], compute: Callable[[], NDArray[Any]]) -> StoredArray:
+        path = entry_path(".npy", self.fingerprint, self.span, *key)
+        if StoredArray.at(path) is None:
+            write_entry(path, compute())
+        if (array := StoredArray.at(path)) is None:
+            raise SleepzooError(f"Cannot read back {path}. Set SLEEPZOO_CACHE to another folder.")
+        return array
