@@ -1,3 +1,4 @@
+from . import testing as testing
 from .blocks.align import AlignStreams as AlignStreams
 from .core.batch import Auxiliary as Auxiliary
 from .core.batch import Batch as Batch

@@ -40,6 +40,8 @@ class _Recurrent(SequenceEncoder):
             pool: "mean" averages the output's tokens to one.
         """
         super().__init__(over, window, stride, causal, pool)
+        if self.directions == 1:
+            self.context = self.context._replace(ahead=0)
         self.dropout = nn.Dropout(dropout)
         self.layers = nn.ModuleList(
             _Layer(self.cell, features, width, self.directions)

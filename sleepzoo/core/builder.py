@@ -172,12 +172,12 @@ def _check_order(block: type[Block], wires: Sequence[_Wire]) -> None:
             f"a head takes one stream, but {len(wires)} reach it. Put a fusion before it, such as "
             "mean or concat."
         )
-    if issubclass(block, Fusion) and not block.accepts_absent:
-        if optional := [channel for wire in wires if wire.optional for channel in wire.channels]:
-            raise SleepzooError(
-                f"this fusion needs all its streams, but {optional[0]} is optional. Make the "
-                "channel required, or use a fusion such as mean or attention."
-            )
+    optional = [channel for wire in wires if wire.optional for channel in wire.channels]
+    if optional and issubclass(block, Fusion) and not block.accepts_absent:
+        raise SleepzooError(
+            f"this fusion needs all its streams, but {optional[0]} is optional. Make the "
+            "channel required, or use a fusion such as mean or attention."
+        )
 
 
 def _check_alike(groups: Sequence[Sequence[_Wire]]) -> None:

@@ -66,13 +66,16 @@ class FeatureTokenizer(Tokenizer):
 
     Attributes:
         front_end_key: Names the front end and every setting that changes its output.
+        feature_names: If the front end yields a row of named features, their names in order. The
+            columns of a ready-made table are matched to them.
     """
 
     front_end_key: str
+    feature_names: tuple[str, ...] = ()
 
     @abstractmethod
     def front_end(self, signal: Tensor) -> Tensor:
-        """`[batch, epochs, samples]` to `[batch, epochs, ...]`, epoch by epoch, with no parameter."""
+        """`[batch, epochs, samples]` to `[batch, epochs, ...]`, epoch by epoch; no parameters."""
 
     @abstractmethod
     def embed(self, features: Tensor, batch: Batch) -> Tensor:

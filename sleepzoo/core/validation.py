@@ -20,8 +20,8 @@ def checked(name: str, value: object, annotation: Any) -> Any:
     try:
         return msgspec.convert(value, annotation)
     except msgspec.ValidationError as error:
-        if get_origin(annotation) is Literal:
-            expected = "choose from " + ", ".join(map(str, get_args(annotation)))
+        if choices := _choices(annotation):
+            expected = "choose from " + ", ".join(choices)
         else:
             expected = str(error).replace("`", "").replace("null", "none")
             expected = expected[0].lower() + expected[1:]
@@ -34,6 +34,16 @@ def check_fields(instance: Any) -> None:
     for field in dataclasses.fields(instance):
         value = checked(field.name, getattr(instance, field.name), annotations[field.name])
         object.__setattr__(instance, field.name, value)
+
+
+def _choices(annotation: Any) -> list[str]:
+    """The values of a Literal, or of an optional one; otherwise none."""
+    members = get_args(annotation)
+    if get_origin(annotation) is Literal:
+        return list(map(str, members))
+    if len(members) == 2 and members[1] is type(None) and (choices := _choices(members[0])):
+        return [*choices, "none"]
+    return []
 
 
 @cache
