@@ -1,11 +1,22 @@
 """Graph fusion: each stream is a node of a complete graph (section 3.5)."""
 
+import warnings
 from collections.abc import Sequence
+from functools import partial
+from types import ModuleType
 
 import torch
 from torch import Tensor, nn
 
 from sleepzoo import AlignStreams, Batch, Fusion, Size, Stream
+
+
+def _graph_layers() -> ModuleType:
+    with warnings.catch_warnings():
+        # Importing it calls torch.jit.script, whose deprecation our users can do nothing about.
+        warnings.filterwarnings("ignore", message=".*torch.jit.script")
+        import torch_geometric.nn
+    return torch_geometric.nn
 
 
 def complete_graph(nodes: int, device: torch.device) -> Tensor:
@@ -26,12 +37,11 @@ class GCNFusion(Fusion):
     accepts_absent = True
 
     def __init__(self, streams: Sequence[Stream], *, width: Size = 128) -> None:
-        from torch_geometric.nn import GCNConv
-
         super().__init__()
+        convolution = _graph_layers().GCNConv
         self.align = AlignStreams(streams)
-        self.first = GCNConv(self.align.features, width, add_self_loops=False)
-        self.second = GCNConv(width, width, add_self_loops=False)
+        self.first = convolution(self.align.features, width, add_self_loops=False)
+        self.second = convolution(width, width, add_self_loops=False)
 
     def forward(self, streams: Sequence[Tensor], batch: Batch) -> Tensor:
         nodes = self.align(streams, batch)  # [batch, epochs, tokens, streams, features]
@@ -50,14 +60,13 @@ class GATFusion(Fusion):
     accepts_absent = True
 
     def __init__(self, streams: Sequence[Stream], *, width: Size = 128, heads: Size = 2) -> None:
-        from torch_geometric.nn import GATv2Conv
-
         super().__init__()
+        convolution = partial(_graph_layers().GATv2Conv, concat=False, add_self_loops=False)
         self.align = AlignStreams(streams)
         # Attention sees only a node's features, so each is told which stream it is.
         self.identities = nn.Parameter(0.02 * torch.randn(len(streams), self.align.features))
-        self.first = GATv2Conv(self.align.features, width, heads, False, add_self_loops=False)
-        self.second = GATv2Conv(width, width, heads, False, add_self_loops=False)
+        self.first = convolution(self.align.features, width, heads)
+        self.second = convolution(width, width, heads)
 
     def forward(self, streams: Sequence[Tensor], batch: Batch) -> Tensor:
         present = [i for i in range(len(self.identities)) if i not in batch.absent]
