@@ -1,0 +1,126 @@
+"""The Neural ODE (section 3.3)."""
+
+from typing import Any, Literal
+
+import torch
+from torch import Tensor, nn
+
+from sleepzoo import Batch, Size, SleepzooError, Stream, TemporalEncoder
+
+MAX_STEPS = 1000
+
+
+class NeuralODE(TemporalEncoder):
+    """Maps each token to a state h, and follows dh/dt = f(h, t) from t = 0 to 1.
+
+    The solver runs in float32 under autocast. An exported model takes "rk4" for "dopri5".
+
+    Args:
+        width: The width of the state, and of the output.
+        hidden: The hidden width of f, two linear layers with a ReLU.
+        method: "dopri5" adapts its step; "rk4" and "euler" take `steps` equal ones.
+        steps: The number of fixed steps, and the fewest that "dopri5" takes in eval mode.
+        tolerance: The relative and absolute error that "dopri5" allows each epoch in a step.
+        training_tolerance: The same in training mode.
+        adjoint: Get gradients by solving backwards, in memory that does not grow with the steps.
+    """
+
+    def __init__(
+        self,
+        stream: Stream,
+        *,
+        # The paper gives the method, and leaves the sizes and tolerances open.
+        width: Size = 32,
+        hidden: Size = 64,
+        method: Literal["dopri5", "rk4", "euler"] = "dopri5",
+        steps: Size = 8,
+        tolerance: float = 1e-5,
+        training_tolerance: float = 1e-3,
+        adjoint: bool = False,
+    ) -> None:
+        super().__init__()
+        if not all(1e-7 <= value <= 1 for value in (tolerance, training_tolerance)):
+            raise SleepzooError(
+                f"a tolerance must be 1e-7 to 1, but they are {tolerance} and {training_tolerance}."
+            )
+        if steps >= MAX_STEPS:
+            raise SleepzooError(f"steps must be under {MAX_STEPS}, not {steps}.")
+        self.initial = nn.Linear(stream.features, width)
+        self.field = _Field(width, hidden)
+        self.method, self.steps, self.adjoint = method, steps, adjoint
+        self.tolerance, self.training_tolerance = tolerance, training_tolerance
+
+    def forward(self, stream: Tensor, batch: Batch) -> Tensor:
+        # Whatever fills a gap must not set the step for real epochs.
+        start = self.initial(stream).masked_fill(~batch.valid[:, :, None, None], 0)
+        start = start.flatten(0, 1).to(self.initial.weight.dtype)  # [n, tokens, width]
+        if torch.compiler.is_exporting() or torch.onnx.is_in_onnx_export():
+            end = self._unroll(start)
+        else:
+            with torch.autocast(start.device.type, enabled=False):
+                end = self._solve(start)
+        return end.unflatten(0, stream.shape[:2])
+
+    def _solve(self, start: Tensor) -> Tensor:
+        from torchdiffeq import odeint, odeint_adjoint
+
+        options: dict[str, Any] = {"step_size": 1 / self.steps}
+        if self.method == "dopri5":
+            # While the tolerance holds at this step, every batch is solved on the same grid.
+            step = 1.0 if self.training else 1 / self.steps
+            options = {"first_step": step, "max_step": step, "norm": _worst_epoch}
+        tolerance = self.training_tolerance if self.training else self.tolerance
+        return (odeint_adjoint if self.adjoint else odeint)(
+            self.field,
+            start,
+            start.new_tensor([0, 1]),
+            rtol=tolerance,
+            atol=tolerance,
+            method=self.method,
+            options=options,
+        )[1]
+
+    def _unroll(self, state: Tensor) -> Tensor:
+        """torchdiffeq's fixed steps (its rk4 is the 3/8 rule), which it cannot export itself."""
+        step = 1 / self.steps
+        for index in range(self.steps):
+            time = index * step
+            k1 = self.field(time, state)
+            if self.method == "euler":
+                state = state + step * k1
+                continue
+            k2 = self.field(time + step / 3, state + step / 3 * k1)
+            k3 = self.field(time + step * 2 / 3, state + step * (k2 - k1 / 3))
+            k4 = self.field(time + step, state + step * (k1 - k2 + k3))
+            state = state + step / 8 * (k1 + 3 * (k2 + k3) + k4)
+        return state
+
+
+class _Field(nn.Module):
+    """f(h, t). Time enters as one more input of the first layer."""
+
+    def __init__(self, width: int, hidden: int) -> None:
+        super().__init__()
+        self.first = nn.Linear(width + 1, hidden)
+        self.second = nn.Linear(hidden, width)
+
+    def forward(self, time: Tensor | float, state: Tensor) -> Tensor:
+        weight, bias = self.first.weight, self.first.bias
+        hidden = nn.functional.linear(state, weight[:, :-1], bias + time * weight[:, -1])
+        return self.second(hidden.relu())
+
+    def callback_step(self, time: Tensor, state: Tensor | tuple[Tensor, ...], step: Tensor) -> None:
+        """torchdiffeq calls this before each step. After a NaN, it tries a step of zero."""
+        if not abs(step) >= 1 / MAX_STEPS:
+            raise SleepzooError(
+                f"neural_ode would need over {MAX_STEPS} steps: its state is not finite, or its "
+                "field is too stiff. Check the input, lower the learning rate, raise the "
+                "tolerance, or use method=rk4."
+            )
+
+    callback_step_adjoint = callback_step
+
+
+def _worst_epoch(error: Tensor) -> Tensor:
+    """The largest RMS error of any epoch. The usual mean lets easy epochs hide a hard one."""
+    return error.square().mean(dim=(1, 2)).max().sqrt()
