@@ -15,23 +15,27 @@ class EpochCNN(Tokenizer):
 
     def __init__(self, channel: Channel, *, filters: Size = 32, width: Size = 128) -> None:
         super().__init__()
-        # The paper gives no sizes. The first layer spans 0.5 s, in steps of about 1/16 s.
+        # The paper gives no sizes. At 100 Hz the first layer spans 54 samples, in strides of 6.
+        self.stride = max(1, channel.rate // 16)
         self.layers = nn.Sequential(
-            *_layer(1, filters, kernel=channel.rate // 2, stride=max(1, channel.rate // 16)),
-            *_layer(filters, 2 * filters, kernel=5),
-            *_layer(2 * filters, width, kernel=3, pool=1),
+            _layer(self.stride, filters, kernel=9, pool=4),
+            _layer(filters, 2 * filters, kernel=5, pool=4),
+            _layer(2 * filters, width, kernel=3, pool=1),
         )
 
     def forward(self, signal: Tensor, batch: Batch) -> Tensor:
-        maps = self.layers(signal.flatten(0, 1)[:, None])  # [batch * epochs, width, about 32]
-        return maps.mean(dim=2).unflatten(0, signal.shape[:2])[:, :, None]
+        # The samples of a stride become the channels of a one-row, channels-last image. That is
+        # the same strided convolution, and a CPU trains it twice as fast.
+        steps = signal.shape[2] // self.stride
+        rows = signal[..., : steps * self.stride].reshape(-1, 1, steps, self.stride)
+        maps = self.layers(rows.permute(0, 3, 1, 2))  # [batch * epochs, width, 1, 31]
+        return maps.mean(dim=(2, 3)).unflatten(0, signal.shape[:2])[:, :, None]
 
 
-def _layer(inputs: int, filters: int, kernel: int, stride: int = 1, pool: int = 4) -> nn.Sequential:
-    # Pooling comes first, which leaves a quarter of the values to normalise.
+def _layer(inputs: int, filters: int, kernel: int, pool: int) -> nn.Sequential:
     return nn.Sequential(
-        nn.Conv1d(inputs, filters, kernel, stride, padding=kernel // 2, bias=False),
-        nn.MaxPool1d(pool) if pool > 1 else nn.Identity(),
-        nn.BatchNorm1d(filters),
+        nn.Conv2d(inputs, filters, (1, kernel), padding=(0, kernel // 2), bias=False),
+        nn.MaxPool2d((1, pool)) if pool > 1 else nn.Identity(),
+        nn.BatchNorm2d(filters),
         nn.ReLU(),
     )
