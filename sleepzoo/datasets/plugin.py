@@ -3,6 +3,7 @@
 from sleepzoo.core.hooks import hookimpl
 from sleepzoo.datasets import corpora, folder, npz, sleep_edf
 from sleepzoo.datasets.base import Dataset
+from sleepzoo.datasets.simulator.dataset import Simulated
 
 
 @hookimpl
@@ -14,6 +15,7 @@ def sleepzoo_datasets() -> dict[str, type[Dataset]]:
         "isruc": corpora.Isruc,
         "npz": npz.NpzEpochs,
         "shhs": corpora.Shhs,
+        "simulated": Simulated,
         "sleep-edf-20": sleep_edf.SleepEdf20,
         "sleep-edf-78": sleep_edf.SleepEdf78,
         "sleep-edf-features": sleep_edf.SleepEdfFeatures,

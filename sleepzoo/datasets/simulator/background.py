@@ -14,17 +14,17 @@ _HERTZ = np.array(
     [0.5,  1,    2,    3,    4.5,  6.5,  8.5,  11,   14,   18,   24,   32,    50,   128])
 # dB re 1 uV²/Hz over the central cortex, without the rhythms and waves that are drawn on top.
 _STAGES = np.array([
-    [14.0, 12.0,  8.8,  6.8,  4.8,  3.6,  2.8,  1.4, -0.6, -2.0, -4.5, -8.5, -15, -27],  # W
-    [15.5, 14.0, 11.4,  9.4,  7.2,  5.6,  3.6,  1.0, -1.4, -3.6, -6.2, -10.0, -17, -29],  # N1
-    [18.0, 17.0, 14.2, 11.8,  9.2,  6.8,  4.4,  2.0, -0.6, -5.4, -9.2, -13.0, -19, -31],  # N2
-    [24.0, 24.5, 19.8, 15.8, 11.8,  8.2,  5.2,  2.2, -1.6, -7.6, -12.0, -15.5, -21, -32],  # N3
-    [27.0, 28.0, 22.4, 17.6, 12.8,  8.6,  5.2,  1.8, -2.6, -8.8, -13.0, -16.3, -22, -33],  # deepest
-    [15.0, 13.6, 11.2,  9.2,  6.8,  5.0,  2.8, -0.8, -3.6, -4.8, -6.6, -10.4, -18, -30],  # REM
+    [14.5, 10.0,  5.8,  3.4,  1.2,  0.0, -0.6, -1.8, -3.8, -5.0, -7.5, -11.5, -18, -30],  # W
+    [16.0, 12.6,  9.0,  6.6,  3.8,  2.0,  0.0, -2.4, -4.6, -6.6, -9.2, -13.0, -20, -32],  # N1
+    [18.0, 15.8, 12.0,  9.2,  6.2,  3.4,  1.0, -1.4, -4.0, -8.6, -12.4, -16.0, -22, -34],  # N2
+    [24.5, 24.0, 18.2, 13.6,  9.0,  5.0,  1.8, -1.2, -5.0, -10.8, -15.2, -18.5, -24, -35],  # N3
+    [27.5, 27.5, 20.8, 15.4, 10.0,  5.4,  1.8, -1.6, -6.0, -12.0, -16.2, -19.3, -25, -36],  # deep
+    [14.5, 11.6,  8.4,  6.2,  3.4,  1.4, -0.6, -4.0, -6.3, -7.1, -8.8, -12.5, -20.5, -33],  # REM
 ])
 _REGIONS = np.array([
-    [ 0.8,  0.8,  0.5,  0.2, -0.3, -0.8, -0.8, -0.5, -1.0, -0.5, -0.3,  0,    0,   0],  # frontal
+    [ 1.5,  1.5,  1.0,  0.4, -0.3, -1.0, -1.0, -0.7, -1.2, -0.7, -0.3,  0,    0,   0],  # frontal
     [ 0,    0,    0,    0,    0,    0,    0,    0,    0,    0,    0,    0,    0,   0],  # central
-    [-1.5, -2.0, -2.0, -1.6, -0.8,  0,    0,   -0.5, -1.5, -1.5, -2.0, -2,   -2,  -2],  # occipital
+    [-1.0, -2.0, -2.0, -1.4, -0.6,  0.2,  0.2, -0.5, -1.5, -1.5, -2.0, -2,   -2,  -2],  # occipital
 ])
 _SLOW = np.array(
     [1,    1,    0.8,  0.5,  0.25, 0.1,  0,    0,    0,    0,    0,    0,     0,   0])
@@ -42,13 +42,15 @@ def background_density(rng: Generator, person: Person, course: Course, rate: int
     # An arousal adds fast activity at once, but the slow activity of sleep takes time to go.
     lingering = np.maximum(course.depth - 0.8, 0) * course.arousal
     levels += np.outer(lingering * rng.uniform(2, 6), _SLOW)
-    for period, spread in ((900, 0.6), (60, 0.6), (7, 0.9)):
+    for period, spread in ((900, 0.6), (60, 0.7), (7, 1.0)):
         drifts = np.column_stack([wander(rng, seconds, period) for _ in range(5)])
         levels += drifts @ _curves(rng, 5) * (spread / np.sqrt(5))
 
     hertz = np.log(np.maximum(frequencies(rate), _HERTZ[0]))
     between = np.array([np.interp(hertz, np.log(_HERTZ), row) for row in np.eye(len(_HERTZ))])
-    burstiness = rng.uniform(1.0, 2.2) * course.level(1, 1, 1.15, 0.9, 0.9)[:, None]
+    burstiness = np.outer(
+        course.level(1.1, 1.1, 1.2, 0.7, 1), rng.uniform(1.2, 2.2) * (1 + 0.5 * _SLOW)
+    )
     bursts = _ripples(rng, seconds)
     rhythms = _rhythms(rng, person, course, rate)
     regions = []
@@ -63,12 +65,12 @@ def background_density(rng: Generator, person: Person, course: Course, rate: int
 
 def _own_stages(rng: Generator, person: Person) -> Floats:
     """The table of stages as it is for one person."""
-    contrast = rng.lognormal(0, 0.18) + 0.15 * _curves(rng, 1)
+    contrast = rng.lognormal(0, 0.22) + 0.17 * _curves(rng, 1)
     stages = _STAGES[1] + (_STAGES - _STAGES[1]) * contrast
     tilt = rng.normal(0.025 * (person.age - 50), 1.1) * np.log(_HERTZ / 6).clip(-1.5, 1.5) * 0.7
     stages += tilt + 1.1 * _curves(rng, 1)
     stages += np.outer((0, 0.2, 0.6, 1, 1, 0.3), person.slow_waves * _SLOW)
-    quirks = _curves(rng, 4) * np.array([[1.3], [0.5], [0.7], [0.8]])
+    quirks = _curves(rng, 4) * np.array([[1.5], [0.6], [0.9], [0.9]])
     sharing = [[1, 0, 0, 0], [0.3, 1, 0.3, 0.4], [0, 0.4, 1, 0], [0, 0, 1, 0], [0, 0, 1, 0]]
     own: Floats = stages + np.array([*sharing, [0, 0.6, 0, 1]]) @ quirks
     return own
@@ -81,7 +83,8 @@ def _curves(rng: Generator, count: int) -> Floats:
 
 def _ripples(rng: Generator, seconds: int) -> Floats:
     """`[seconds, knots]`: how each band waxes and wanes from second to second."""
-    return rng.standard_normal((seconds, len(_HERTZ)), np.float32) @ _blur(1.0)
+    draws = rng.standard_normal((seconds + 1, len(_HERTZ)), np.float32)
+    return (0.87 * draws[1:] + 0.5 * draws[:-1]) @ _blur(1.5)
 
 
 def _blur(knots: float) -> Floats:
@@ -108,17 +111,17 @@ def _rhythms(
     drowsiness = course.depth * (1 - course.arousal) + 0.24 * wander(rng, seconds, 4)
     present = expit((0.5 - drowsiness) / 0.07) * (1 - course.rem * (1 - course.arousal))
     blocked = power(-rng.uniform(5, 15) * expit((course.activity - 0.45) / 0.12))
-    alpha = power(11.5 + person.alpha) * present * blocked * waxing(3)
+    alpha = power(10 + person.alpha) * present * blocked * waxing(3)
     width, hertz = rng.uniform(0.45, 1.1), person.alpha_hertz
     harmonic = power(rng.normal(-16, 3)) * peak(rate, 2 * hertz, 2 * width)
     skirt = 0.06 * peak(rate, hertz, 2.5)
     posterior = reach(-3.5, -0.5, 5.5)
 
-    slowed = power(rng.normal(0.4 * person.alpha + 0.5, 2.5)) * course.level(0.6, 1, 0.3, 0, 0.9)
-    in_sleep = power(person.alpha_in_sleep + 2) * course.level(0, 0.15, 0.7, 1.2, 0.05)
-    theta = power(rng.normal(1, 3.5)) * course.level(0.3, 1, 0.9, 0.9, rng.lognormal(0.1, 0.4))
-    beta = power(person.beta - 5.5) * course.level(1.3, 0.9, 0.3, 0.08, rng.lognormal(-0.4, 0.4))
-    sigma = power(person.spindles - 2) * course.level(0, 0.12, 1, 0.9, 0)
+    slowed = power(rng.normal(0.4 * person.alpha - 3, 2.5)) * course.level(0.6, 1, 0.3, 0, 0.9)
+    in_sleep = power(person.alpha_in_sleep - 1.5) * course.level(0, 0.15, 0.7, 1.2, 0.05)
+    theta = power(rng.normal(-2.5, 4)) * course.level(0.3, 1, 0.9, 0.9, rng.lognormal(0.1, 0.4))
+    beta = power(person.beta - 9) * course.level(1.3, 0.9, 0.3, 0.08, rng.lognormal(-0.4, 0.4))
+    sigma = power(person.spindles - 5.5) * course.level(0, 0.12, 1, 0.9, 0)
     return [
         (alpha, peak(rate, hertz, width) + harmonic + skirt, posterior),
         (slowed * waxing(5), peak(rate, hertz - rng.uniform(0.5, 2), 1.1), posterior**0.6),

@@ -23,14 +23,15 @@ class Body:
     ) -> None:
         self._course, self._rate = course, rate
         seconds = len(course)
-        waking, atonia = rng.uniform(2, 11), person.atonia
+        waking, atonia = rng.uniform(2, 13), person.atonia
         tone = course.level(waking, rng.uniform(0.15, 0.55) * waking, 0, rng.normal(-1, 1), -atonia)
         tone += rng.uniform(4, 15) * course.activity + rng.uniform(0, 6) * course.arousal
         unsteady = course.level(2.2, 1, 0.5, 0.4, 0.4) + 2.5 * course.activity
         self._tone = tone + unsteady * (wander(rng, seconds, 2.5) + wander(rng, seconds, 30)) * 0.7
         self._postures = np.cumsum(np.diff(course.movement, prepend=0) > 0.5)
-        self._scalp = rng.normal(0, 4)
+        self._scalp = rng.normal(-2.5, 3.5)
         self._clumsiness = rng.normal(0, 4)
+        self._skin = rng.normal(17, 4.5)
         self._sweat = rng.normal(3, 7)
 
         twitching = rng.lognormal(1.6, 0.6) * phasic + course.level(2, 0.5, 0.15, 0.05, 0.5)
@@ -52,15 +53,23 @@ class Body:
         posture = rng.normal(0, 2.5 if chin else 3, self._postures[-1] + 1)[self._postures]
         posture = (posture + 1.5 * wander(rng, len(course), 400)) * (1 - 0.6 * course.rem)
         level = muscle + rng.normal(0, 2.5) + (0 if chin else self._scalp)
+        if rng.random() < 0.1:  # a furrowed brow or a clenched jaw
+            level += rng.uniform(4, 14)
         tension = power(level + posture + self._tone * (1 if chin else rng.uniform(0.7, 1.1)))
         jolts = course.movement**2 * power(3 * rng.standard_normal(len(course)))
-        tension += jolts * power(rng.normal(13 if chin else 8, 3))
+        tension += jolts * power(rng.normal(14 if chin else 10, 3))
         corner = rng.uniform(14, 32)
         fibres = hertz**2 / (hertz**2 + corner**2) / (1 + (hertz / 110) ** 2)
         fibres *= 1 + rng.uniform(0, 1) * peak(self._rate, rng.uniform(18, 40), 6)
         tugging = power(self._clumsiness + rng.normal(25, 3)) * (jolts + 0.004 * course.activity)
         cable = 1 / (1 + (hertz / rng.uniform(0.6, 1.5)) ** rng.uniform(2, 3))
-        return spectra((tension, fibres), (tugging, cable))
+        # The skin's potential shifts by fits and starts, most when the sleeper is restless.
+        fits = 3.5 * wander(rng, len(course), 4) + 3 * wander(rng, len(course), 200)
+        fits += course.level(3, 1.5, 0, 0, rng.normal(0, 2)) + 8 * course.arousal
+        if rng.random() < 0.06:  # poor contact for a part of the night
+            fits += rng.uniform(10, 25) * (wander(rng, len(course), 1200) > 0.5)
+        skin = power(self._skin + rng.normal(0, 3) + fits + 0.4 * muscle)
+        return spectra((tension, fibres), (tugging, cable), (skin, 1 / (1 + (hertz / 0.45) ** 3)))
 
     def add_artefacts(self, rng: Generator, signal: Floats, muscle: float, chin: bool) -> None:
         """Add twitches, snoring, sweat, breathing and electrode pops to one electrode."""

@@ -170,7 +170,7 @@ def _add_arousals(rng: Generator, person: Person, course: Course) -> None:
 def _arouse(rng: Generator, course: Course, start: int, length: float, moves: float) -> None:
     _pulse(course.arousal, start, length, rng.uniform(0.55, 1))
     if rng.random() < moves:
-        _pulse(course.movement, start + 1, length * rng.uniform(0.4, 1), rng.lognormal(-1.3, 1))
+        _pulse(course.movement, start + 1, length * rng.uniform(0.4, 1), rng.lognormal(-1, 1))
 
 
 def _pulse(target: Floats, start: int, length: float, height: float) -> None:

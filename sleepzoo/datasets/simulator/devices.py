@@ -20,14 +20,14 @@ class Device:
         lowpass: The corner of the EEG and EOG low-pass filter in Hz; None past half the rate.
         noise: The density of white noise, in uV per root hertz.
         limit: Where the EEG clips, in uV. EOG and EMG have four times the range.
-        gain_spread: The error of its calibration, in dB.
+        gain: The mean and the spread of the error of its calibration, in dB.
     """
 
-    highpass: Range = (0.08, 0.7)
+    highpass: Range = (0.08, 0.55)
     lowpass: Range = (25, 120)
-    noise: Range = (0.04, 0.4)
+    noise: Range = (0.025, 0.25)
     limit: Range = (150, 1500)
-    gain_spread: float = 1.5
+    gain: tuple[float, float] = (0, 1.5)
 
     def record(
         self, model: Generator, rng: Generator, signal: Floats, rate: int, kind: str
@@ -37,7 +37,7 @@ class Device:
             log_uniform(model, *limits)
             for limits in (self.highpass, self.lowpass, self.noise, self.limit)
         )
-        gain = amplitude(model.normal(0, self.gain_spread) + rng.normal(0, 0.5))
+        gain = amplitude(model.normal(*self.gain) + rng.normal(0, 0.5))
         mains = model.choice((50, 60))
         # Hum folds down when it is sampled, and some recorders add a tone of their own.
         tones = [(mains, 0.35, 2.0), (model.uniform(16, 45), 0.15, 0.7)]
@@ -51,7 +51,7 @@ class Device:
         recorded: Floats = filters.sosfilt(np.concatenate(sections).astype(np.float32), signal)
 
         seconds = recorded.reshape(-1, rate)
-        hiss = noise * np.sqrt(6 * rate) * amplitude(rng.normal(0, 2))
+        hiss = noise * np.sqrt(6 * rate) * amplitude(rng.normal(0, 2) + rng.exponential(2))
         hiss = hiss * amplitude(rng.uniform(0, 2) * wander(rng, len(seconds), 900))
         seconds += (rng.random(seconds.shape, np.float32) - 0.5) * hiss[:, None].astype(np.float32)
         for hertz, share, size in tones:
@@ -73,6 +73,8 @@ def _add_tone(rng: Generator, seconds: Floats, hertz: float, microvolts: float) 
 
 
 LABORATORY = Device()
-CASSETTE = Device(highpass=(0.3, 0.7), lowpass=(100, 100), noise=(0.08, 0.5), limit=(180, 220))
+CASSETTE = Device(
+    highpass=(0.12, 0.45), lowpass=(100, 100), noise=(0.05, 0.22), limit=(180, 220), gain=(-1.5, 1)
+)
 TELEMETRY = Device(highpass=(0.03, 0.2), lowpass=(30, 100), noise=(0.06, 0.3), limit=(3000, 3000))
 SHHS = Device(highpass=(0.15, 0.3), lowpass=(35, 100), noise=(0.06, 0.3), limit=(125, 125))

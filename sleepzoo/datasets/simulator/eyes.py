@@ -15,7 +15,7 @@ from sleepzoo.datasets.simulator.synthesis import Waves, slow_signal
 def phasic_rem(rng: Generator, course: Course) -> Floats:
     """For every second, from 0 in tonic REM sleep to 1 in a burst of eye movements."""
     seconds = len(course)
-    drive = wander(rng, seconds, 7) + 0.7 * wander(rng, seconds, 70) + rng.normal(-1.1, 0.5)
+    drive = wander(rng, seconds, 7) + 0.7 * wander(rng, seconds, 70) + rng.normal(-0.8, 0.5)
     settled = np.interp(course.rem, (0.6, 1), (0, 1)) * (1 - course.arousal)
     return expit(4 * drive) * settled
 
@@ -25,21 +25,24 @@ def gaze(rng: Generator, course: Course, phasic: Floats, rate: int) -> Floats:
     seconds = len(course)
     eyes_open = expit((course.activity - 0.4) / 0.1) * (course.state == State.WAKE)
     stirring = np.maximum(course.arousal, np.minimum(course.movement, 1))
-    looking = rng.lognormal(3.6, 0.4) * eyes_open * amplitude(5 * wander(rng, seconds, 12))
-    restless = rng.lognormal(0.6, 0.8) * course.level(1, 0.08, 0, 0, 0) + 5 * stirring
-    dreaming = rng.lognormal(3.7, 0.3) * phasic + 0.8 * course.rem**3
+    looking = rng.lognormal(4, 0.4) * eyes_open * amplitude(4 * wander(rng, seconds, 12))
+    restless = rng.lognormal(1.2, 0.8) * course.level(1, 0.12, 0, 0, 0) + 5 * stirring
+    dreaming = rng.lognormal(3.5, 0.3) * phasic + 1.5 * course.rem**3
 
     eyes = np.zeros((2, seconds * rate), np.float32)
-    _add_saccades(rng, eyes, rate, moments(rng, looking), size=95, duration=0.07)
-    _add_saccades(rng, eyes, rate, moments(rng, restless), size=50, duration=0.16)
-    _add_saccades(rng, eyes, rate, moments(rng, dreaming), size=62, duration=rng.uniform(0.12, 0.3))
+    _add_saccades(rng, eyes, rate, moments(rng, looking), size=130, duration=0.07)
+    _add_saccades(rng, eyes, rate, moments(rng, restless), size=70, duration=0.16)
+    _add_saccades(
+        rng, eyes, rate, moments(rng, dreaming), size=100, duration=rng.uniform(0.12, 0.3)
+    )
     # Between saccades the eyes drift back to the middle.
-    eyes = lfilter(np.float32([1]), np.float32([1, 1 / (rng.uniform(2, 6) * rate) - 1]), eyes)
+    eyes = lfilter(np.float32([1]), np.float32([1, 1 / (rng.uniform(3, 10) * rate) - 1]), eyes)
 
-    rolling = np.interp(course.depth, (0, 0.4, 0.9, 1.4, 1.9), (0.35, 1, 1, 0.5, 0.06))
-    rolling *= (1 - 0.6 * course.rem) * amplitude(4.5 * wander(rng, seconds, 35))
-    rolling = rng.lognormal(3.2, 0.55) * gaussian_filter1d(rolling + 0.6 * stirring, 2)
-    for axis, share in zip(eyes, (1, 0.4), strict=True):
+    rolling = np.interp(course.depth, (0, 0.4, 0.9, 1.4, 1.9), (1, 1, 0.85, 0.45, 0.1))
+    rolling *= 1 + course.rem * (1.6 * phasic - 0.65)
+    rolling *= amplitude(4.5 * wander(rng, seconds, 60) + 4.5 * wander(rng, seconds, 7) - 2)
+    rolling = rng.lognormal(3.5, 0.6) * gaussian_filter1d(rolling + stirring + eyes_open, 1)
+    for axis, share in zip(eyes, (1, 0.3), strict=True):
         axis += slow_signal(_roll(rng, share * rolling), rate)
 
     blinking = log_uniform(rng, 6, 35) * eyes_open + 0.25 * restless
@@ -60,15 +63,15 @@ def _add_saccades(
     durations = np.maximum(duration * rng.lognormal(0, 0.3, count), 3 / rate)
     waves = Waves(times, durations, rate)
     pulse = waves.bell() * waves.each(2 / np.floor(durations * rate))
-    for axis, share in zip(velocity, (1, rng.uniform(0.35, 0.7)), strict=True):
-        targets = rng.normal(0, size * share, count + 1) * rng.lognormal(-0.3, 0.45, count + 1)
+    for axis, share in zip(velocity, (1, rng.uniform(0.25, 0.55)), strict=True):
+        targets = rng.normal(0, size * share, count + 1) * rng.lognormal(-0.2, 0.25, count + 1)
         waves.add(axis, pulse * waves.each(np.diff(targets)))
 
 
 def _roll(rng: Generator, size: Floats) -> Floats:
     """Slow eye movements of 0.1 to 0.5 Hz, at four samples a second."""
     noise = rng.standard_normal(4 * len(size))
-    width = rng.uniform(1.8, 3.2)
+    width = rng.uniform(1.4, 3)
     swings = gaussian_filter1d(noise, width) - gaussian_filter1d(noise, 4 * width)
     rolls: Floats = swings / swings.std() * np.repeat(size, 4)
     return rolls

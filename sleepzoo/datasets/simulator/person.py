@@ -54,8 +54,8 @@ class Person:
         apnoea = rng.uniform(0.1, 0.9) if rng.random() < 0.3 + 0.12 * old else 0.0
         return cls(
             age=age,
-            size=rng.normal(-0.5 * old, 2.0),
-            slow_waves=rng.normal(-1.2 * old - sedated, 1.1),
+            size=rng.normal(1.3 - 0.5 * old, 2.0),
+            slow_waves=rng.normal(-0.3 - 1.1 * old - sedated, 1.1),
             sleep_pressure=max(0.2, rng.normal(1.15 - 0.17 * old - 0.2 * apnoea, 0.25)),
             fragmentation=float(np.exp(rng.normal(0.25 * old - 0.2 + 0.5 * apnoea, 0.35))),
             apnoea=apnoea,

@@ -43,8 +43,8 @@ class Cortex:
         shape = waves.each(rng.uniform(0, 0.45, count)) * _bump(waves, 0.13, 0.045)
         shape -= _bump(waves, 0.3, waves.each(rng.uniform(0.05, 0.095, count)))
         shape += waves.each(rng.uniform(0.35, 0.9, count)) * _bump(waves, 0.58, 0.13)
-        level = self.person.slow_waves + rng.normal(0, 1.2) + rng.normal(0, 3, count)
-        self._spread(waves, shape, 58 * amplitude(level), (1, 0.75, 0.35))
+        level = self.person.slow_waves + rng.normal(0, 1.5) + rng.normal(0, 3, count)
+        self._spread(waves, shape, 70 * amplitude(level), (1, 0.7, 0.3))
         return times + 0.5
 
     def _slow_waves(self) -> Floats:
@@ -59,9 +59,9 @@ class Cortex:
         # The down state is shorter and sharper than the up state that follows.
         warped = waves.phase ** waves.each(rng.uniform(0.65, 1, count))
         shape = -1.3 * np.sin(2 * np.pi * warped) * np.sin(np.pi * warped)
-        size = np.interp(at(depth, times), (1, 2, 3, 3.6), (14, 24, 37, 43)) * np.sqrt(lengths)
+        size = np.interp(at(depth, times), (1, 2, 3, 3.6), (14, 27, 37, 43)) * np.sqrt(lengths)
         level = self.person.slow_waves + rng.normal(0, 3, count)
-        self._spread(waves, shape, size * amplitude(level), (1, 0.75, 0.4))
+        self._spread(waves, shape, size * amplitude(level), (1, 0.7, 0.33))
         return times + 0.3 * lengths
 
     def _spindles(self, troughs: Floats) -> None:
@@ -83,7 +83,7 @@ class Cortex:
             chirp = 1 + waves.each(rng.normal(-0.02, 0.025, count)) * (waves.phase - 1)
             shape = waves.bell() * np.sin(2 * np.pi * cycles * waves.phase * chirp)
             level = person.spindles + rng.normal(0, 2.7, count)
-            self._spread(waves, shape, 14 * amplitude(level), reach)
+            self._spread(waves, shape, 12.5 * amplitude(level), reach)
 
     def _vertex_waves(self) -> None:
         rng, course = self.rng, self.course
@@ -92,7 +92,7 @@ class Cortex:
         waves = Waves(times, rng.uniform(0.4, 0.75, len(times)), self.rate)
         shape = 0.3 * _bump(waves, 0.2, 0.08) - _bump(waves, 0.42, 0.08)
         shape += 0.4 * _bump(waves, 0.68, 0.11)
-        self._spread(waves, shape, rng.lognormal(3.45, 0.35, len(times)), (0.5, 1, 0.3))
+        self._spread(waves, shape, rng.lognormal(3.3, 0.35, len(times)), (0.5, 1, 0.3))
 
     def _sawtooth_waves(self, phasic: Floats) -> None:
         rng = self.rng
@@ -104,7 +104,7 @@ class Cortex:
         angle = 2 * np.pi * waves.each(hertz * lengths) * waves.phase
         angle += waves.each(rng.normal(0, 1, len(times))) * np.sin(2 * np.pi * waves.phase)
         shape = waves.bell() * (np.sin(angle) + 0.35 * np.sin(2 * angle))
-        self._spread(waves, shape, rng.lognormal(2.75, 0.3, len(times)), (0.75, 1, 0.25))
+        self._spread(waves, shape, rng.lognormal(2.5, 0.3, len(times)), (0.75, 1, 0.25))
 
     def _in_n2(self) -> Floats:
         """How freely spindles and K-complexes come: scorers do let a few pass in N1 and REM."""
@@ -123,10 +123,10 @@ class Cortex:
     ) -> None:
         """Each wave has a scalp map of its own, and travels from front to back."""
         rng, count = self.rng, len(microvolts)
-        travel = rng.normal(0.035, 0.05, count)
+        travel = rng.normal(0.05, 0.07, count)
         for index, region in enumerate(self.regions):
             gain = reach[index] * amplitude(self.person.size + rng.normal(0, 1.2))
-            sizes = microvolts * gain * rng.lognormal(-0.05, 0.32, count)
+            sizes = microvolts * gain * rng.lognormal(-0.08, 0.4, count)
             waves.add(region, shape * waves.each(sizes), index * travel)
 
 
