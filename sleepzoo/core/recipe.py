@@ -16,6 +16,7 @@ Positive = Annotated[float, Meta(gt=0, le=1e30)]
 Probability = Annotated[float, Meta(ge=0, le=1)]
 
 MONITORS = (
+    "last",
     "loss",
     "accuracy",
     "macro_f1",
@@ -39,6 +40,7 @@ class Recipe:
             "cosine" falls to `min_learning_rate` and restarts every `schedule_period` passes (once
             for the whole run if None); "one_cycle" peaks at `learning_rate`.
         clip_norm: The largest gradient norm.
+        dropout: Replaces the rate of every dropout in the model, for this run.
         freeze: Blocks that do not learn, by kind ("tokenizer"), name ("gcn") or key ("3_gcn").
         passes: The most passes to run.
         steps_per_pass: Cuts each pass down to about this many batches, drawn at random.
@@ -46,7 +48,8 @@ class Recipe:
             fewer from a small corpus.
         sequence_length: Epochs in a sequence; None derives it from the model's context.
         validation_share: The share of the training subjects that is set aside for validation.
-        monitor: The validation metric that picks the best pass, such as "kappa" or "f1_N1".
+        monitor: The validation metric that picks the best pass, such as "kappa" or "f1_N1";
+            "last" keeps the last pass.
         patience: Stop after this many passes without a better `monitor`.
         crop_probability: The share of sequences that are cut short at a random epoch.
         channel_dropout: The chance that a sequence goes without each optional channel.
@@ -74,6 +77,7 @@ class Recipe:
     schedule_factor: Probability = 0.1
     min_learning_rate: Amount = 0.0
     clip_norm: Positive | None = None
+    dropout: Fraction | None = None
     freeze: tuple[str, ...] = ()
 
     passes: Count = 15

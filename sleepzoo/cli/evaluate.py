@@ -1,0 +1,52 @@
+"""`sleepzoo evaluate`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sleepzoo.cli.output import print_table, stdout
+
+if TYPE_CHECKING:
+    from sleepzoo.training.results import Evaluation
+
+DataOption = Annotated[
+    list[str],
+    typer.Option(
+        "--data",
+        metavar="DATASET[:FOLDER]",
+        help="A dataset, such as folder:DIR or sleep-edf-78:DIR. Repeat it for several.",
+    ),
+]
+
+
+def evaluate(
+    models: Annotated[
+        list[str],
+        typer.Argument(metavar="MODEL...", help="A name, local-dir:FOLDER or hf-hub:owner/name."),
+    ],
+    data: DataOption,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="A folder for the result as JSON, CSV and figures."),
+    ] = None,
+) -> None:
+    """Test trained models on scored nights, and compare them."""
+    from sleepzoo.training import evaluation, report
+
+    evaluations = [evaluation.evaluate(model, data) for model in models]
+    print_evaluations(evaluations)
+    if output is not None:
+        report.write_report(evaluations, output)
+
+
+def print_evaluations(evaluations: Sequence[Evaluation]) -> None:
+    from sleepzoo.training.report import notes, tables
+
+    for table in tables(evaluations):
+        print_table(*table)
+        stdout.print()
+    stdout.print("\n".join(notes(evaluations)))

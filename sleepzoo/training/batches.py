@@ -1,0 +1,136 @@
+"""Reading a planned batch from the cache."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from sleepzoo.core.model import FeatureKey, Model
+from sleepzoo.core.recipe import Recipe
+from sleepzoo.core.stages import STAGES, UNSCORED_CODE
+from sleepzoo.datasets.store import StoredArray
+from sleepzoo.training.augmentation import changes_signals, distort, mix
+from sleepzoo.training.sampling import BatchPlan, TrainingNight
+
+
+@dataclass(frozen=True)
+class TrainingBatch:
+    """The inputs and targets of one step.
+
+    Attributes:
+        signals: `[batch, epochs, samples]` for each channel, or None.
+        features: Known outputs of the model's front ends.
+        valid: `[batch, epochs]`, False for gaps and padding.
+        targets: `[batch, epochs, 5]`, the weight of each stage in an epoch's loss.
+        scored: `[batch, epochs]`, 1 where an epoch has a label; mixup makes it a fraction.
+        allowed: `[batch, 1, 5]`, the stages that each sequence's dataset can hold.
+        dataset: `[batch]`, the position of that dataset.
+    """
+
+    signals: list[Tensor | None]
+    features: dict[FeatureKey, Tensor]
+    valid: Tensor
+    targets: Tensor
+    scored: Tensor
+    allowed: Tensor
+    dataset: Tensor
+
+    def to(self, device: torch.device) -> Self:
+        rest = (self.valid, self.targets, self.scored, self.allowed, self.dataset)
+        return type(self)(
+            [None if signal is None else signal.to(device) for signal in self.signals],
+            {key: values.to(device) for key, values in self.features.items()},
+            *(tensor.to(device) for tensor in rest),
+        )
+
+
+class BatchReader:
+    """Turns plans into augmented batches. All randomness comes from the given generator."""
+
+    def __init__(self, nights: Sequence[TrainingNight], model: Model, recipe: Recipe) -> None:
+        assert recipe.sequence_length is not None
+        self.nights, self.recipe, self.length = nights, recipe, recipe.sequence_length
+        self.waveform_channels = model.waveform_channels
+        self.allowed = torch.tensor([[s in entry.night.stages for s in STAGES] for entry in nights])
+        self.stage_weights = _stage_weights(nights, recipe)
+
+    def read(self, plan: BatchPlan, random: np.random.Generator) -> TrainingBatch:
+        valid, codes = self._read_labels(plan, random)
+        signals, features = self._read_inputs(plan, random)
+        allowed = self.allowed[plan.sequences[:, 0], None]
+        dataset = torch.tensor([self.nights[index].dataset for index in plan.sequences[:, 0]])
+        targets, scored = self._targets(codes, allowed), (codes != UNSCORED_CODE).float()
+        if random.random() < self.recipe.mixup_probability:
+            share = random.beta(self.recipe.mixup_alpha, self.recipe.mixup_alpha)
+            # The smaller share goes to the next sequence, so each keeps its own gaps and dataset.
+            foreign = min(share, 1 - share) * (valid & valid.roll(1, 0))
+            signals = [None if signal is None else mix(signal, foreign) for signal in signals]
+            features = {key: mix(values, foreign) for key, values in features.items()}
+            targets, scored = mix(targets, foreign), mix(scored, foreign)
+            allowed = allowed | allowed.roll(1, 0)
+        return TrainingBatch(signals, features, valid, targets, scored, allowed, dataset)
+
+    def _read_labels(self, plan: BatchPlan, random: np.random.Generator) -> tuple[Tensor, Tensor]:
+        shape = (len(plan.sequences), self.length)
+        valid, codes = np.zeros(shape, bool), np.full(shape, UNSCORED_CODE)
+        for row, (index, montage, start) in enumerate(plan.sequences):
+            entry = self.nights[index]
+            length = min(self.length, len(entry.night) - start)
+            if random.random() < self.recipe.crop_probability:
+                length = random.integers(1, length + 1)
+            valid[row, :length] = entry.night.montages[montage].valid[start : start + length]
+            if entry.labelled:
+                codes[row, :length] = entry.night.codes[start : start + length]
+        codes[~valid] = UNSCORED_CODE
+        return torch.from_numpy(valid), torch.from_numpy(codes)
+
+    def _read_inputs(
+        self, plan: BatchPlan, random: np.random.Generator
+    ) -> tuple[list[Tensor | None], dict[FeatureKey, Tensor]]:
+        montages = [self.nights[night].night.montages[index] for night, index, _ in plan.sequences]
+        starts = plan.sequences[:, 2].tolist()
+        shifts = random.uniform(-1, 1, len(starts)) * self.recipe.shift_seconds
+        signals: list[Tensor | None] = [None] * len(plan.channels)
+        features = {}
+        for channel in np.flatnonzero(plan.channels).tolist():
+            stored = [s for montage in montages if (s := montage.signals[channel]) is not None]
+            if stored and changes_signals(self.recipe):
+                # The cached features are those of the clean signal, so the model computes its own.
+                signals[channel] = distort(self._stack(stored, starts), shifts, self.recipe, random)
+                continue
+            if channel in self.waveform_channels:
+                signals[channel] = self._stack(stored, starts)
+            for key in montages[0].features:
+                if key[0] == channel:
+                    features[key] = self._stack([m.features[key] for m in montages], starts)
+        return signals, features
+
+    def _stack(self, arrays: Sequence[StoredArray], starts: Sequence[int]) -> Tensor:
+        stacked = np.empty((len(arrays), self.length, *arrays[0].shape[1:]), np.float32)
+        for row, array, start in zip(stacked, arrays, starts, strict=True):
+            epochs = array[start : start + self.length]
+            # A short night is padded with itself: zeros would skew the statistics of batch norm.
+            row[:] = epochs if len(epochs) == self.length else np.resize(epochs, row.shape)
+        return torch.from_numpy(stacked)
+
+    def _targets(self, codes: Tensor, allowed: Tensor) -> Tensor:
+        stages, smoothing = codes.clamp(min=0), self.recipe.label_smoothing
+        labels = (1 - smoothing) * functional.one_hot(stages, len(STAGES))
+        labels += smoothing * allowed / allowed.sum(-1, keepdim=True)
+        return labels * (self.stage_weights[stages] * (codes != UNSCORED_CODE))[..., None]
+
+
+def _stage_weights(nights: Sequence[TrainingNight], recipe: Recipe) -> Tensor:
+    """Scaled so that the mean weight of a training epoch is 1."""
+    counts = np.zeros(len(STAGES))
+    for codes in (entry.night.codes for entry in nights if entry.labelled):
+        counts += np.bincount(codes[codes != UNSCORED_CODE], minlength=len(STAGES))
+    if recipe.stage_weights == "inverse":
+        weights = 1 / counts.clip(min=1)
+    else:
+        weights = np.array(recipe.stage_weights or [1.0] * len(STAGES))
+    return torch.tensor(weights * counts.sum() / (weights @ counts or 1), dtype=torch.float32)

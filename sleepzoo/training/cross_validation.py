@@ -1,0 +1,163 @@
+"""Training and testing over folds of subjects."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.files import StrPath
+from sleepzoo.core.model import Model
+from sleepzoo.datasets.folds import Fold, k_fold, load_folds, repeated_holdout, save_folds
+from sleepzoo.training import facts
+from sleepzoo.training.corpus import Data
+from sleepzoo.training.evaluation import name_of, score, summarise
+from sleepzoo.training.experiment import Experiment
+from sleepzoo.training.options import Options
+from sleepzoo.training.progress import say
+from sleepzoo.training.report import write_report
+from sleepzoo.training.results import Evaluation
+from sleepzoo.training.run_folder import RunFolder
+from sleepzoo.training.tally import Tally
+from sleepzoo.zoo.folder import set_provenance
+
+TEST_SHARE = 0.15
+
+
+@dataclass(frozen=True)
+class _Protocol:
+    """Folds, a sentence that describes them, and the flags that make them."""
+
+    folds: list[Fold]
+    description: str
+    flags: tuple[str, ...]
+
+
+def cross_validate(
+    models: Model | str | Sequence[Model | str],
+    data: Data,
+    output: StrPath,
+    *,
+    folds: int | StrPath | None = None,
+    repeats: int | None = None,
+    test_share: float | None = None,
+    **options: Any,
+) -> list[Evaluation]:
+    """Train and test models on the same folds of subjects; return an evaluation for each.
+
+    A fold's validation subjects are apart from its test subjects. The same call goes on with
+    work that was interrupted.
+
+    Args:
+        models: One or several, as in `train`.
+        data: One dataset or several, as in `train`.
+        output: Gets folds.json, the report, and a model folder for each model and fold.
+        folds: The k of k-fold cross-validation, or an earlier folds.json.
+        repeats: Without `folds`, the number of hold-out splits; by default one.
+        test_share: The share of the subjects that each of those tests; by default 0.15.
+        **options: The keyword arguments of `train`.
+    """
+    if folds is not None and (repeats, test_share) != (None, None):
+        raise SleepzooError("repeats and test_share describe a hold-out. Give those, or folds.")
+    sources = [models] if isinstance(models, Model | str) else list(models)
+    if not sources:
+        raise SleepzooError("There is no model to train. Give a name or a spec.")
+    experiments = [Experiment(source, data, Options(**options)) for source in sources]
+    names = [source if isinstance(source, str) else name_of(source) for source in sources]
+    protocol = _protocol(experiments[0], folds, repeats, test_share)
+    root = RunFolder(Path(output).expanduser())
+    folders = [root.path / folder for folder in _folder_names(experiments)]
+
+    _check_folder(root, protocol.folds)
+    for experiment, folder in zip(experiments, folders, strict=True):
+        for number, fold in enumerate(protocol.folds, 1):
+            experiment.check(fold, folder / f"fold-{number}")
+    is_main = experiments[0].accelerator.is_main_process
+    if is_main:
+        save_folds(protocol.folds, root.folds)
+    evaluations = [
+        _run_folds(name, experiment, protocol, folder)
+        for name, experiment, folder in zip(names, experiments, folders, strict=True)
+    ]
+    if is_main:
+        write_report(evaluations, root.path)
+    return evaluations
+
+
+def _protocol(
+    experiment: Experiment, folds: int | StrPath | None, repeats: int | None, test: float | None
+) -> _Protocol:
+    subjects, seed = experiment.subjects, experiment.options.seed
+    if isinstance(folds, int):
+        share = experiment.validation_share(
+            len(subjects) - math.ceil(len(subjects) / max(folds, 1))
+        )
+        made = k_fold(subjects, folds, validation=share, seed=seed)
+        return _Protocol(made, f"{folds} folds by subject.", ("--folds", str(folds)))
+    if folds is not None:
+        given = load_folds(folds, subjects)
+        if not all(fold.test for fold in given):
+            raise SleepzooError(f"{folds} has a fold with nobody to test. Give other folds.")
+        return _Protocol(given, f"{len(given)} given folds by subject.", ("--folds", "folds.json"))
+    repeats, test = 1 if repeats is None else repeats, TEST_SHARE if test is None else test
+    if not 0 < test < 1:
+        raise SleepzooError(f"test_share must be between 0 and 1, not {test}.")
+    share = experiment.validation_share(len(subjects) - max(1, round(test * len(subjects))))
+    return _Protocol(
+        repeated_holdout(subjects, repeats, test=test, validation=share, seed=seed),
+        f"{repeats} x hold-out of {100 * test:g} % of the subjects.",
+        ("--repeats", str(repeats), "--test-share", str(test)),
+    )
+
+
+def _folder_names(experiments: Sequence[Experiment]) -> list[str]:
+    """A model's name; a spec, which may be long, also gets a digest. Order does not matter."""
+    names = []
+    for experiment in experiments:
+        name = experiment.source or name_of(experiment.start)
+        plain = re.sub(r"[^\w.]+", "-", name, flags=re.ASCII).strip("-.")[:50]
+        names.append(name if plain == name else f"{plain}-{facts.digest([name])[:6]}")
+        if names[-1] in names[:-1]:
+            raise SleepzooError(f"{name} is given twice. Give each model once.")
+    return names
+
+
+def _check_folder(root: RunFolder, folds: list[Fold]) -> None:
+    has_runs = any(RunFolder(path).holds_work for path in root.path.glob("*/fold-*"))
+    if root.holds_work or (has_runs and root.folds.exists() and load_folds(root.folds) != folds):
+        raise SleepzooError(
+            f"{root.path} holds a run with other folds. Choose another output folder, or delete "
+            "this one to start again."
+        )
+
+
+def _run_folds(name: str, experiment: Experiment, protocol: _Protocol, folder: Path) -> Evaluation:
+    accelerator = experiment.accelerator
+    tallies: list[dict[str, Tally]] = []
+    known: set[str] = set()
+    for number, fold in enumerate(protocol.folds, 1):
+        say(f"{name}, fold {number} of {len(protocol.folds)}")
+        path, split = folder / f"fold-{number}", f"Fold {number} of {protocol.description}"
+        model = experiment.run(fold, path, split, protocol.flags).to(accelerator.device)
+        assert model.provenance is not None
+        corpora = experiment.select(fold.test)
+        known |= facts.known_subjects(model.provenance, corpora)
+        tallies.append({})
+        figures = []
+        for corpus in corpora:
+            tested = score(model, [corpus])
+            figures.append(facts.measurement(corpus.dataset, tested, "The fold's test subjects."))
+            for subject, tally in tested.items():
+                tallies[-1][subject] = tallies[-1].get(subject, Tally.empty()) + tally
+        if accelerator.is_main_process:
+            set_provenance(path, replace(model.provenance, figures=tuple(figures)))
+    return summarise(
+        name,
+        experiment.start,
+        experiment.labelled,
+        tallies,
+        known=known,
+        split=protocol.description,
+    )

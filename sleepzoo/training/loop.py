@@ -1,0 +1,225 @@
+"""The training loop."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import torch
+from accelerate import Accelerator
+from accelerate.utils import broadcast
+from torch import Tensor
+
+from sleepzoo.core.errors import SleepzooError, warn
+from sleepzoo.datasets.cache import CachedNight
+from sleepzoo.training.batches import BatchReader, TrainingBatch
+from sleepzoo.training.checkpoint import Position, Totals, copy_of, load_checkpoint, save_checkpoint
+from sleepzoo.training.history import describe_pass, write_log
+from sleepzoo.training.objective import Objective
+from sleepzoo.training.options import Precision
+from sleepzoo.training.prediction import NotFiniteError, Prediction
+from sleepzoo.training.progress import progress_bar, say
+from sleepzoo.training.recipes import learning_rate
+from sleepzoo.training.run_folder import RunFolder
+from sleepzoo.training.sampling import BatchPlan, Sampler
+from sleepzoo.training.tally import Tally
+
+CHECKPOINT_SECONDS = 300
+_LOGGED_FIGURES = ("loss", "accuracy", "macro_f1", "kappa", "f1_N1")
+_PLANNING, _READING, _DROPOUT = range(3)  # separate streams of random numbers
+
+
+class Loop:
+    """Fits `objective.model`, from the checkpoint in `folder` if there is one.
+
+    Every process plans the same batches and takes its share of each.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        sampler: Sampler,
+        validation: Sequence[CachedNight],
+        folder: RunFolder,
+        accelerator: Accelerator,
+        *,
+        seed: int,
+        precision: Precision,
+    ) -> None:
+        self.objective, self.model, self.recipe = objective, objective.model, sampler.recipe
+        self.sampler, self.validation, self.folder = sampler, validation, folder
+        self.accelerator, self.seed = accelerator, seed
+        if sampler.batch_size < accelerator.num_processes:
+            raise SleepzooError(
+                f"A batch of {sampler.batch_size} cannot be shared by {accelerator.num_processes} "
+                "processes. Raise batch_size."
+            )
+        self.reader = BatchReader(sampler.nights, self.model, self.recipe)
+        self.replica = accelerator.prepare_model(objective)
+        device = accelerator.device.type
+        self.autocast = torch.autocast(
+            device, torch.half if precision == "fp16" else torch.bfloat16, precision != "fp32"
+        )
+        self.scaler = torch.amp.GradScaler(device, enabled=precision == "fp16")
+        self.optimizer = (
+            torch.optim.Adam if self.recipe.optimizer == "adam" else torch.optim.AdamW
+        )(
+            [parameter for parameter in objective.parameters() if parameter.requires_grad],
+            weight_decay=self.recipe.weight_decay,
+            fused=device in ("cpu", "cuda"),
+        )
+        self.position, self.best = Position(), dict[str, Tensor]()
+
+    def run(self, *, judge_start: bool) -> Position:
+        """Train, and leave the best weights in the model; with `judge_start`, if any beat it."""
+        if self.folder.checkpoint.exists():
+            self._resume()
+        elif judge_start and self.validation:
+            self._close_pass()
+        self.accelerator.wait_for_everyone()
+        try:
+            while not self._is_over():
+                self._train_pass()
+                self.position.passes += 1
+                self._close_pass()
+                self._save()
+        except NotFiniteError as error:
+            kept = self.folder.checkpoint
+            raise NotFiniteError(
+                f"Training diverged after {self.position.passes} whole passes. {error} "
+                + (f"The last good checkpoint is kept: {kept}. " if kept.exists() else "")
+                + "Start a new run with a lower learning_rate, a clip_norm or in fp32."
+            ) from None
+        self.model.load_state_dict(self.best)
+        self.model.eval()
+        if self.validation and self.position.best_score is None and self.recipe.monitor != "last":
+            warn(
+                f"{self.recipe.monitor} is undefined on the validation subjects, so the last pass "
+                "is kept. Choose another monitor, or a larger validation_share."
+            )
+        return self.position
+
+    def _is_over(self) -> bool:
+        passes, patience = self.position.passes, self.recipe.patience or math.inf
+        return passes >= self.recipe.passes or passes - self.position.best_pass >= patience
+
+    def _train_pass(self) -> None:
+        totals, done = self.position.totals, self.position.passes
+        saved = started = time.perf_counter()
+        plans = self.sampler.plan(self._random(_PLANNING))
+        self.replica.train()
+        with progress_bar(f"Pass {done + 1}") as advance:
+            for data in self._batches(plans, totals.steps):
+                totals.waiting += time.perf_counter() - started
+                torch.manual_seed(self._random(_DROPOUT, totals.steps).integers(2**63))
+                loss, epochs = self._step(data, done + totals.steps / len(plans))
+                totals.steps += 1
+                totals.epochs += epochs
+                totals.loss += loss
+                totals.seconds += time.perf_counter() - started
+                advance(totals.steps, len(plans))
+                if self._checkpoint_is_due(saved):
+                    self._save()
+                    saved = time.perf_counter()
+                started = time.perf_counter()
+
+    def _batches(self, plans: Sequence[BatchPlan], first: int) -> Iterator[TrainingBatch]:
+        """This process's share of each batch, read one step ahead."""
+        own = slice(self.accelerator.process_index, None, self.accelerator.num_processes)
+
+        def read(step: int) -> TrainingBatch | None:
+            if step == len(plans):
+                return None
+            share = replace(plans[step], sequences=plans[step].sequences[own])
+            return self.reader.read(share, self._random(_READING, step))
+
+        with ThreadPoolExecutor(1) as background:
+            coming = background.submit(read, first)
+            while data := coming.result():
+                first += 1
+                coming = background.submit(read, first)
+                yield data.to(self.accelerator.device)
+
+    def _step(self, data: TrainingBatch, passes_done: float) -> tuple[float, int]:
+        """Learn from one batch; return its staging loss and its valid epochs."""
+        for group in self.optimizer.param_groups:
+            group["lr"] = learning_rate(self.recipe, passes_done)
+        with self.autocast:
+            sums = self.replica(data, passes_done / self.recipe.passes)
+        own = torch.stack([data.scored.sum(), data.valid.sum(), *sums.detach()])
+        counts, total_sums = self.accelerator.reduce(own, "sum").split(2)
+        losses = (total_sums / counts.clamp(min=1)).tolist()
+        if not math.isfinite(sum(losses)):
+            raise NotFiniteError(f"The loss is {sum(losses)}.")
+        # Gradients are averaged over processes, whose shares may hold unequal numbers of epochs.
+        loss = (sums / counts.clamp(min=1)).sum() * self.accelerator.num_processes
+        self.scaler.scale(loss).backward()
+        if self.recipe.clip_norm is not None:
+            self.scaler.unscale_(self.optimizer)
+            torch.nn.utils.clip_grad_norm_(self.objective.parameters(), self.recipe.clip_norm)
+        self.scaler.step(self.optimizer)
+        self.scaler.update()
+        self.optimizer.zero_grad()
+        return losses[0], int(counts[1])
+
+    def _close_pass(self) -> None:
+        """Validate, keep the weights if they are the best so far, and log."""
+        position, totals, monitor = self.position, self.position.totals, self.recipe.monitor
+        figures = self._validate() if self.validation else {}
+        score = figures.get(monitor, math.nan) * (-1 if monitor == "loss" else 1)
+        if position.best_score is None or score > position.best_score:
+            position.best_pass = position.passes
+            position.best_score = None if math.isnan(score) else score
+            self.best = copy_of(self.model.state_dict())
+        row: dict[str, float] = {"pass": position.passes}
+        if totals.steps:
+            row |= {
+                "learning_rate": self.optimizer.param_groups[0]["lr"],
+                "training_loss": totals.loss / totals.steps,
+                "seconds": totals.seconds,
+                "epochs_per_second": totals.epochs / totals.seconds,
+                "waiting_share": totals.waiting / totals.seconds,
+            }
+        row |= {f"validation_{n}": figures[n] for n in (*_LOGGED_FIGURES, monitor) if n in figures}
+        position.log.append({name: value for name, value in row.items() if not math.isnan(value)})
+        position.totals = Totals()
+        say(describe_pass(position.log[-1], self.recipe))
+
+    def _validate(self) -> dict[str, float]:
+        accelerator = self.accelerator
+        for buffer in self.model.buffers():  # each process has moved its own batch norm statistics
+            broadcast(buffer)
+        nights = self.validation[accelerator.process_index :: accelerator.num_processes]
+        with self.autocast:
+            tally = sum(
+                (Prediction.of(self.model, night).tally() for night in nights), Tally.empty()
+            )
+        if accelerator.num_processes > 1:
+            counts = torch.from_numpy(tally.counts).to(accelerator.device)
+            tally = Tally(accelerator.reduce(counts, "sum").cpu().numpy())
+        return tally.figures()
+
+    def _checkpoint_is_due(self, saved: float) -> bool:
+        return self.accelerator.is_main_process and time.perf_counter() - saved > CHECKPOINT_SECONDS
+
+    def _save(self) -> None:
+        if any(tensor.isnan().any() for tensor in self.objective.state_dict().values()):
+            raise NotFiniteError("Some weights are not numbers.")
+        if self.accelerator.is_main_process:
+            self.position.scaler = self.scaler.state_dict()
+            save_checkpoint(
+                self.folder.checkpoint, self.position, self.objective, self.optimizer, self.best
+            )
+            write_log(self.position.log, self.folder.log)
+
+    def _resume(self) -> None:
+        path = self.folder.checkpoint
+        self.position, self.best = load_checkpoint(path, self.objective, self.optimizer)
+        self.scaler.load_state_dict(self.position.scaler)
+        say(f"Resuming after {self.position.passes} passes and {self.position.totals.steps} steps")
+
+    def _random(self, stream: int, step: int = 0) -> np.random.Generator:
+        process = 0 if stream == _PLANNING else self.accelerator.process_index
+        return np.random.default_rng([self.seed, stream, self.position.passes, step, process])

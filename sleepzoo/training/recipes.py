@@ -1,0 +1,135 @@
+"""From a model's recipe and a user's changes to the recipe that a run follows."""
+
+import math
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from sleepzoo.core.errors import SleepzooError, suggest
+from sleepzoo.core.files import StrPath
+from sleepzoo.core.model import Model
+from sleepzoo.core.recipe import Recipe
+from sleepzoo.core.windows import Windows
+
+RecipeSource = Recipe | Mapping[str, Any] | StrPath | None
+
+_BATCH_EPOCHS = (32, 256)
+_FEWEST_SEQUENCES = 4
+_WANTED_STEPS_PER_PASS = 40
+_WARM_UP = 0.3
+_OF_THE_EARLIER_RUN = (
+    "schedule",
+    "min_learning_rate",
+    "steps_per_pass",
+    "validation_share",
+    "dropout",
+    "dataset_batch_norm",
+    "reversal_weight",
+)
+
+
+def choose_recipe(own: Recipe, given: RecipeSource, *, fine_tuning: bool) -> Recipe:
+    """A whole `Recipe` is followed as it is; a mapping or a TOML file changes the model's own."""
+    if isinstance(given, Recipe):
+        return given
+    changes = {} if given is None else given if isinstance(given, Mapping) else read_changes(given)
+    known = [field.name for field in fields(Recipe)]
+    for name in changes:
+        if name not in known:
+            raise SleepzooError(f"A recipe has no setting {name!r}. {suggest(str(name), known)}")
+    changes = {name: None if value == "none" else value for name, value in changes.items()}
+    if isinstance(changes.get("freeze"), str):
+        changes["freeze"] = (changes["freeze"],)
+    if changes.get("loss", own.loss) != own.loss:
+        changes.setdefault("loss_options", {})
+    return replace(_gentle(own) if fine_tuning else own, **changes)
+
+
+def read_changes(path: StrPath) -> dict[str, Any]:
+    try:
+        return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise SleepzooError(
+            f"Cannot read the recipe {path}: {error}. Give a TOML file with lines like passes = 10."
+        ) from None
+
+
+def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read `key=value` texts. A value is TOML, but words need no quotes."""
+    changes = {}
+    for assignment in assignments:
+        name, equals, text = map(str.strip, assignment.partition("="))
+        if not (name and equals and text):
+            raise SleepzooError(f"--set takes key=value, such as passes=10, not {assignment!r}.")
+        if "." in name:
+            name, key = name.split(".", 1)
+            text = f"{{{key}={text}}}"
+        value = _value(text)
+        is_table = isinstance(value, dict) and isinstance(changes.get(name), dict)
+        changes[name] = changes[name] | value if is_table else value
+    return changes
+
+
+def with_sizes(recipe: Recipe, model: Model, scored_epochs: int) -> Recipe:
+    """Fill in the sequence length and the batch size, if they are left open."""
+    length = recipe.sequence_length or _sequence_length(model)
+    fewest, most = _BATCH_EPOCHS
+    epochs = min(max(scored_epochs // _WANTED_STEPS_PER_PASS, fewest), most)
+    size = recipe.batch_size or max(_FEWEST_SEQUENCES, epochs // length)
+    return replace(recipe, sequence_length=length, batch_size=size)
+
+
+def learning_rate(recipe: Recipe, passes_done: float) -> float:
+    """The rate after so many passes, of which the last may be partly done."""
+    peak, floor = recipe.learning_rate, min(recipe.min_learning_rate, recipe.learning_rate)
+    period = recipe.schedule_period or recipe.passes
+    match recipe.schedule:
+        case "constant":
+            return peak
+        case "step":
+            return max(floor, peak * recipe.schedule_factor ** (passes_done // period))
+        case "cosine":
+            return _anneal(peak, floor, passes_done % period / period)
+        case "one_cycle":
+            done = passes_done / recipe.passes
+            if done < _WARM_UP:
+                return _anneal(peak / 25, peak, done / _WARM_UP)
+            return _anneal(peak, floor, (done - _WARM_UP) / (1 - _WARM_UP))
+
+
+def _anneal(start: float, end: float, done: float) -> float:
+    return end + (start - end) * (1 + math.cos(math.pi * done)) / 2
+
+
+def _gentle(recipe: Recipe) -> Recipe:
+    """A schedule for training from scratch would wipe out much of what the weights know."""
+    defaults = Recipe()
+    return replace(
+        recipe,
+        learning_rate=min(recipe.learning_rate, 3e-4),
+        clip_norm=recipe.clip_norm or 1.0,
+        passes=10,
+        monitor=defaults.monitor if recipe.monitor == "last" else recipe.monitor,
+        **{name: getattr(defaults, name) for name in _OF_THE_EARLIER_RUN},
+    )
+
+
+def _sequence_length(model: Model) -> int:
+    windows = [m.size for m in model.modules() if isinstance(m, Windows) and not m.causal]
+    if windows:
+        return max(windows)
+    reach = sum(model.context)
+    return 3 * reach + 1  # so that most epochs have all their context
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        if "," in text or text.startswith("["):
+            return [_value(item.strip()) for item in text.strip("[]").split(",")]
+        if text.startswith(".") and text[1:].isdecimal():
+            return float(text)
+        return {"none": "none", "true": True, "false": False}.get(text.lower(), text)

@@ -1,0 +1,88 @@
+"""The folder of a run, which belongs to one set of settings."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.files import atomic_write
+from sleepzoo.zoo.config import CONFIG
+from sleepzoo.zoo.folder import check_writable, failing_as
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    """A model folder with a run's own files in it. The checkpoint goes once the model is saved."""
+
+    path: Path
+
+    @property
+    def checkpoint(self) -> Path:
+        return self.path / "checkpoint.safetensors"
+
+    @property
+    def settings(self) -> Path:
+        return self.path / "run.json"
+
+    @property
+    def folds(self) -> Path:
+        return self.path / "folds.json"
+
+    @property
+    def log(self) -> Path:
+        return self.path / "log.csv"
+
+    @property
+    def curves(self) -> Path:
+        return self.path / "curves.png"
+
+    @property
+    def is_finished(self) -> bool:
+        return (self.path / CONFIG).exists() and not self.checkpoint.exists()
+
+    @property
+    def holds_work(self) -> bool:
+        return (self.path / CONFIG).exists() or self.checkpoint.exists()
+
+    def check(self, settings: Mapping[str, Any]) -> None:
+        """Refuse a folder with a model or a checkpoint that other settings made."""
+        with failing_as(f"Cannot train into {self.path}"):
+            check_writable(self.path)
+        if not self.holds_work:
+            return
+        way_out = "Choose another output folder, or delete this one to start again."
+        try:
+            earlier = msgspec.json.decode(self.settings.read_bytes(), type=dict)
+        except (OSError, msgspec.DecodeError):
+            raise SleepzooError(f"{self.path} already holds a model. {way_out}") from None
+        now = json.loads(_encode(settings))
+        if changes := [
+            _change(name, earlier.get(name), value)
+            for name, value in now.items()
+            if earlier.get(name) != value
+        ]:
+            raise SleepzooError(
+                f"{self.path} holds a run with other settings: {'; '.join(changes)}. {way_out}"
+            )
+
+    def claim(self, settings: Mapping[str, Any]) -> None:
+        with atomic_write(self.settings) as draft:
+            draft.write_bytes(_encode(settings))
+        for leftover in self.path.glob(".draft-*.safetensors"):  # of a run that was killed
+            leftover.unlink()
+
+
+def _encode(settings: Mapping[str, Any]) -> bytes:
+    return msgspec.json.format(msgspec.json.encode({"format": FORMAT, **settings})) + b"\n"
+
+
+def _change(name: str, earlier: object, now: object) -> str:
+    if name.endswith("_digest"):
+        return f"the {name.removesuffix('_digest').replace('_', ' ')} differ"
+    return f"{name} was {json.dumps(earlier)} and is now {json.dumps(now)}"

@@ -1,0 +1,121 @@
+"""Counts of predictions, from which every figure follows. Pooling epochs is adding counts."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.stages import STAGES
+from sleepzoo.hypnograms.agreement import Agreement
+
+CONFIDENCE_BINS = 15
+BOOTSTRAP_DRAWS = 1000
+
+# Even in log odds, since most probabilities are close to 0 or 1.
+_THRESHOLDS = 1 / (1 + np.exp(-np.linspace(-14, 14, 1023)))
+_SHAPES = {
+    "confusion": (len(STAGES), len(STAGES)),
+    "confidence": (3, CONFIDENCE_BINS),  # epochs, those that are right, their summed confidence
+    "scores": (len(STAGES), 2, len(_THRESHOLDS) + 1),  # of other epochs, and of the stage's own
+    "loss": (1,),
+}
+_ENDS = dict(zip(_SHAPES, np.cumsum([math.prod(s) for s in _SHAPES.values()]), strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """A confusion matrix and histograms of probabilities, in one vector of a fixed size."""
+
+    counts: NDArray[np.float64]
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls(np.zeros(max(_ENDS.values())))
+
+    @classmethod
+    def of(
+        cls,
+        reference: NDArray[np.integer],
+        predicted: NDArray[np.integer],
+        probabilities: NDArray[np.floating],
+    ) -> Self:
+        """Count the epochs that both score; `probabilities` is `[epochs, 5]`."""
+        tally = cls.empty()
+        tally._part("confusion")[:] = Agreement.between(reference, predicted).confusion
+        scored = (reference >= 0) & (predicted >= 0)
+        reference, probabilities = reference[scored], probabilities[scored]
+
+        confidence, right = probabilities.max(axis=1), probabilities.argmax(axis=1) == reference
+        bins = np.minimum(confidence * CONFIDENCE_BINS, CONFIDENCE_BINS - 1).astype(int)
+        for row, weights in zip(tally._part("confidence"), (None, right, confidence), strict=True):
+            row[:] = np.bincount(bins, weights, CONFIDENCE_BINS)
+
+        stages = np.arange(len(STAGES))
+        own = reference[:, None] == stages
+        levels = np.searchsorted(_THRESHOLDS, probabilities)
+        np.add.at(tally._part("scores"), (stages, own.astype(int), levels), 1)
+        tally._part("loss")[:] = -np.log(probabilities[own].clip(min=1e-12)).sum()
+        return tally
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.counts + other.counts)
+
+    @property
+    def agreement(self) -> Agreement:
+        return Agreement(self._part("confusion").astype(np.int64))
+
+    def roc(self, stage: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The false and the true positive rates of one stage against the rest."""
+        above = np.zeros((2, len(_THRESHOLDS) + 2))
+        above[:, 1:] = self._part("scores")[stage, :, ::-1].cumsum(axis=1)
+        false, true = _ratio(above, above[:, -1:])
+        return false, true
+
+    def reliability(self) -> tuple[NDArray[np.float64], ...]:
+        """For each bin of confidence that holds any: its epochs, mean confidence and accuracy."""
+        epochs, right, confidence = self._part("confidence")[:, self._part("confidence")[0] > 0]
+        return epochs, confidence / epochs, right / epochs
+
+    def figures(self) -> dict[str, float]:
+        """Every figure by name, such as "kappa" or "recall_N1". An undefined one is NaN."""
+        agreement, confusion = self.agreement, self._part("confusion")
+        _, right, confidence = self._part("confidence")
+        by_stage = {
+            "precision": _ratio(confusion.diagonal(), confusion.sum(axis=0)),
+            "recall": _ratio(confusion.diagonal(), confusion.sum(axis=1)),
+            "auc": [np.trapezoid(*self.roc(stage)[::-1]) for stage in range(len(STAGES))],
+        }
+        figures = agreement.figures()
+        for name, values in by_stage.items():
+            figures |= {f"{name}_{s}": float(v) for s, v in zip(STAGES, values, strict=True)}
+        epochs = agreement.epochs or math.nan
+        figures["calibration_error"] = float(np.abs(right - confidence).sum() / epochs)
+        figures["loss"] = float(self._part("loss")[0] / epochs)
+        return figures
+
+    def _part(self, name: str) -> NDArray[np.float64]:
+        end, shape = _ENDS[name], _SHAPES[name]
+        return self.counts[end - math.prod(shape) : end].reshape(shape)
+
+
+def bootstrap(subjects: Sequence[Tally]) -> dict[str, tuple[float, float]]:
+    """95 % intervals of the pooled figures, from drawing subjects anew; none for one subject."""
+    if len(subjects) < 2:
+        return {}
+    chances = np.full(len(subjects), 1 / len(subjects))
+    draws = np.random.default_rng(0).multinomial(len(subjects), chances, BOOTSTRAP_DRAWS)
+    counts = np.stack([subject.counts for subject in subjects])
+    rows = [Tally(row).figures() for part in np.split(draws, 10) for row in part @ counts]
+    intervals = {}
+    for name in rows[0]:
+        if values := [row[name] for row in rows if not math.isnan(row[name])]:
+            low, high = np.percentile(values, [2.5, 97.5])
+            intervals[name] = (float(low), float(high))
+    return intervals
+
+
+def _ratio(part: NDArray[np.float64], whole: NDArray[np.float64]) -> NDArray[np.float64]:
+    return part / np.where(whole > 0, whole, np.nan)
