@@ -18,7 +18,6 @@ from sleepzoo.core.registry import registry
 from sleepzoo.core.spec import Call
 from sleepzoo.core.stages import STAGES
 from sleepzoo.hypnograms.hypnogram import Hypnogram
-from sleepzoo.hypnograms.reading import read_hypnogram
 
 Minutes = Annotated[float, Meta(ge=0, le=100_000)]
 
@@ -83,6 +82,8 @@ class Dataset:
 
     def read(self, record: Record) -> tuple[Any, Hypnogram]:
         """The night's signals, as a path or an `mne.io.Raw` that is not loaded, and its scoring."""
+        from sleepzoo.hypnograms.reading import read_hypnogram
+
         source = record.hypnogram or record.recording
         if source is None:
             raise NotImplementedError(f"{type(self).__name__} has no files, so must define read().")

@@ -2,24 +2,21 @@
 
 import hashlib
 import os
-import re
-import warnings
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepzoo.core.errors import SleepzooError, SleepzooWarning, warn
+from sleepzoo.core.errors import SleepzooError, warn
 from sleepzoo.core.model import FeatureKey, Model
 from sleepzoo.core.stages import STAGES
 from sleepzoo.datasets.base import Dataset, Record
 from sleepzoo.datasets.indexing import Needs, NightIndex, index_night
 from sleepzoo.datasets.store import StoredArray, entry_path, write_entry
+from sleepzoo.datasets.visiting import Progress, collected_warnings, map_nights
 
 _NIGHTS_FOR_EVERY_STAGE = 5  # so many nights without any of a stage are no accident
-_SHOWN_WARNINGS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +78,7 @@ def cached_nights(
     *,
     montages: int | None = None,
     waveforms: bool = False,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Progress | None = None,
 ) -> list[CachedNight]:
     """Every night of `dataset`; what the cache lacks is prepared first.
 
@@ -94,44 +91,28 @@ def cached_nights(
     """
     kept = range(len(model.channels)) if waveforms else model.waveform_channels
     needs = Needs(model, montages or model.definition.derivations, sorted(kept))
-    reader, nights = dataset.for_channels(model.channels), []
-    notes: dict[str, list[str]] = {}
-    for record in dataset.records:
-        try:
-            index = _index(reader, record, needs)
-        except (SleepzooError, OSError) as error:
-            raise SleepzooError(
-                f"Cannot use the night {record.name} of {dataset}. {error} To go on without it, "
-                f"give the dataset the option exclude={msgspec.json.encode(record.name).decode()}."
-            ) from error
-        nights.append(_night(index, record, dataset))
-        for note in index.warnings:
-            notes.setdefault(_gist(note, record), []).append(f"{record.name}: {note}")
-        if progress:
-            progress(len(nights), len(dataset.records))
-    for message in _summary(list(notes.values())):
-        warn(message)
+    reader = dataset.for_channels(model.channels)
+    nights = map_nights(
+        dataset, lambda record: _night(_index(reader, record, needs), record, dataset), progress
+    )
     _check_stages(dataset, nights)
     return nights
 
 
 def _index(dataset: Dataset, record: Record, needs: Needs) -> NightIndex:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SleepzooWarning)
-        # Labels may hang on other files, such as a sidecar, so they are read anew each time.
-        night = dataset.read(record) if record.hypnogram else None
-        scoring = night and (night[1].stages, night[1].start, night[1].timed)
-        choices = dataset.wake_margin, dataset.channels, dataset.codes
-        path = entry_path(".json", dataset.fingerprint(record), scoring, choices, needs.key)
-        try:
-            index = msgspec.json.decode(path.read_bytes(), type=NightIndex)
-            if all(array.is_intact() for array in index.arrays()):
-                return index
-        except (OSError, msgspec.DecodeError):
-            pass
-        index = index_night(dataset, record, *(night or dataset.read(record)), needs)
-    index.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
-    write_entry(path, msgspec.json.encode(index))
+    # Labels may hang on other files, such as a sidecar, so they are read anew each time.
+    night = dataset.read(record) if record.hypnogram else None
+    scoring = night and (night[1].stages, night[1].start, night[1].timed)
+    choices = dataset.wake_margin, dataset.channels, dataset.codes
+    path = entry_path(".json", dataset.fingerprint(record), scoring, choices, needs.key)
+    index = NightIndex.at(path)
+    if index is None:
+        with collected_warnings() as messages:
+            index = index_night(dataset, record, *(night or dataset.read(record)), needs)
+        index.warnings = messages
+        write_entry(path, msgspec.json.encode(index))
+    for message in index.warnings:
+        warn(message)
     return index
 
 
@@ -155,19 +136,6 @@ def _night(index: NightIndex, record: Record, dataset: Dataset) -> CachedNight:
     return CachedNight(
         record.name, record.subject, index.first_epoch, codes, tuple(dataset.stages), montages
     )
-
-
-def _gist(note: str, record: Record) -> str:
-    """A warning without what differs from night to night."""
-    note = note.replace(record.recording.name, "") if record.recording else note
-    return re.sub(r"(?<![\w-])[\d.,]+", "", note)
-
-
-def _summary(groups: list[list[str]]) -> Iterator[str]:
-    for first, *others in groups[:_SHOWN_WARNINGS]:
-        yield first + (f" Likewise in {len(others)} more nights." if others else "")
-    if len(groups) > _SHOWN_WARNINGS:
-        yield f"{len(groups) - _SHOWN_WARNINGS} more warnings about this dataset are not shown."
 
 
 def _check_stages(dataset: Dataset, nights: list[CachedNight]) -> None:

@@ -33,30 +33,36 @@ class FeatureTable:
     names: tuple[str, ...]
     preprocessing: Preprocessing | None = None
 
-    def columns_for(self, model: Model, override: Sequence[str] = ()) -> list[int | None]:
-        """The table's channel for each of the model's: the one named, else one of its kind."""
+    def check_suits(self, model: Model) -> None:
         if model.waveform_channels or {key for _, key in model.front_ends} != {self.front_end_key}:
             raise SleepzooError(
                 f"It holds {self.front_end_key} features and no signal, so it suits only models "
                 f"whose every tokenizer is {self.front_end_key}. Give recordings for this one."
             )
-        if len(override) > len(model.channels):
-            raise SleepzooError(f"channels names more than the model's {len(model.channels)}.")
-        wanted = [*override, *(channel.label for channel in model.channels[len(override) :])]
+        made = self.preprocessing
+        if made and any(
+            made != replace(channel.preprocessing, scaling=made.scaling)  # catch22 is scale-free
+            for channel in model.channels
+        ):
+            warn(
+                f"The table's signals were prepared at {made.rate} Hz with a {made.filter} filter "
+                f"of {made.highpass}-{made.lowpass} Hz. The model prepares recordings otherwise, "
+                "so it will stage them worse than the table suggests."
+            )
+
+    def columns_for(self, channels: Sequence[Channel], override: Sequence[str]) -> list[int | None]:
+        """The table's channel for each of a model's: the one named, else one of its kind."""
+        if len(override) > len(channels):
+            raise SleepzooError(f"channels names more than the model's {len(channels)}.")
+        wanted = [*override, *(channel.label for channel in channels[len(override) :])]
         columns = [self._named(label) if label else None for label in wanted]
-        for slot, channel in enumerate(model.channels):
+        for slot, channel in enumerate(channels):
             if columns[slot] is None and slot >= len(override):
                 columns[slot] = self._stand_in(channel, columns)
             if columns[slot] is None and (slot < len(override) or not channel.optional):
                 raise SleepzooError(
                     f"It lacks {wanted[slot] or channel.kind.upper()!r}, which the model needs. "
                     f"The table has: {', '.join(map(repr, self.labels))}."
-                )
-            made = self.preprocessing
-            if made and made != replace(channel.preprocessing, scaling=made.scaling):
-                warn(
-                    f"The table was made with {made}, but the model prepares recordings otherwise, "
-                    "so it will stage them worse than the table suggests."
                 )
         return columns
 

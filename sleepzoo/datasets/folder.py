@@ -12,7 +12,6 @@ from sleepzoo.core.errors import SleepzooError, warn
 from sleepzoo.datasets.base import Record
 from sleepzoo.datasets.people import OwnFiles, files_in, scored_only
 from sleepzoo.hypnograms.hypnogram import Hypnogram
-from sleepzoo.hypnograms.reading import read_hypnogram
 from sleepzoo.signals.opening import is_recording, open_recording
 from sleepzoo.signals.recording import Recording
 
@@ -65,6 +64,8 @@ class Folder(OwnFiles):
         return open_recording(record.recording, unit=self.unit), hypnogram
 
     def _scoring(self, path: Path) -> Hypnogram:
+        from sleepzoo.hypnograms.reading import read_hypnogram
+
         codes, seconds = self.codes or None, self.epoch_seconds
         return read_hypnogram(path, codes=codes, epoch_seconds=seconds, scorer=self.scorer)
 

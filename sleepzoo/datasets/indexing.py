@@ -1,8 +1,9 @@
 """Preparing one night, as staging would, and noting which cache entries hold it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 import msgspec
 import numpy as np
@@ -61,9 +62,16 @@ class NightIndex(msgspec.Struct):
     runs: list[Run]
     warnings: list[str] = []
 
-    def arrays(self) -> Iterator[StoredArray]:
-        for given in (given for run in self.runs for given in run.inputs if given):
-            yield from filter(None, (given.signal, *given.features.values()))
+    @classmethod
+    def at(cls, path: Path) -> Self | None:
+        """The index in `path`, or None if it or any of its entries is missing or damaged."""
+        try:
+            index = msgspec.json.decode(path.read_bytes(), type=cls)
+        except (OSError, msgspec.DecodeError):
+            return None
+        inputs = [given for run in index.runs for given in run.inputs if given]
+        arrays = [array for given in inputs for array in (given.signal, *given.features.values())]
+        return index if all(array.is_intact() for array in arrays if array) else None
 
 
 def kept_span(codes: NDArray[np.integer[Any]], wake_margin: float | None) -> slice:
@@ -75,21 +83,26 @@ def kept_span(codes: NDArray[np.integer[Any]], wake_margin: float | None) -> sli
     return slice(max(0, asleep[0] - margin), min(len(codes), asleep[-1] + 1 + margin))
 
 
+def opened(source: Any, hypnogram: Hypnogram) -> tuple[Recording | FeatureTable, NDArray[np.int64]]:
+    """What `Dataset.read` gave, with a stage code for each of its epochs."""
+    if isinstance(source, FeatureTable):
+        return source, hypnogram.codes
+    recording = open_recording(source)
+    return recording, hypnogram.aligned(recording.epochs, recording.start).codes
+
+
 def index_night(
     dataset: Dataset, record: Record, source: Any, hypnogram: Hypnogram, needs: Needs
 ) -> NightIndex:
     """Store what `Dataset.read` gave."""
     model, limit = needs.model, needs.derivations
-    if isinstance(source, FeatureTable):
-        codes = hypnogram.codes
-    else:
-        source = open_recording(source)
-        codes = hypnogram.aligned(source.epochs, source.start).codes
+    source, codes = opened(source, hypnogram)
     span = kept_span(codes, dataset.wake_margin)
     writer = _Writer(needs, dataset.fingerprint(record), span)
     montages: list[list[Input | None]]
     if isinstance(source, FeatureTable):
-        columns = source.columns_for(model, dataset.channels)
+        source.check_suits(model)
+        columns = source.columns_for(model.channels, dataset.channels)
         montages = [[writer.from_table(source, *pair) for pair in enumerate(columns)]]
     else:
         chosen = choose_montages(source, model.channels, dataset.channels or None, limit)

@@ -15,6 +15,7 @@ AMPLITUDE = 40
 START = datetime.datetime(2001, 2, 3, 23, 50)
 SLEEP_EDF = {"EEG Fpz-Cz": 100, "EEG Pz-Oz": 100, "EOG horizontal": 100, "EMG submental": 1}
 ISRUC = dict.fromkeys(["LOC-A2", "ROC-A1", "F3-A2", "C3-A2", *(f"X{n}" for n in range(1, 9))], 200)
+ISRUC |= {"DC3": 25}
 SHHS = {"EEG(sec)": 125, "EMG": 125, "EOG(L)": 50, "EOG(R)": 50, "EEG": 125, "THOR RES": 10}
 ANPHY = dict.fromkeys(["C3", "C4", "TP9", "TP10", "EOG1", "EOG2", "ChEMG1", "ChEMG2"], 200)
 LAB = {"C4-M1": 128, "C3-M2": 128, "E1-M2": 128, "Chin": 128}

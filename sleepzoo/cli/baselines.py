@@ -1,0 +1,89 @@
+"""The `baselines` command."""
+
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sleepzoo.cli.output import print_table, stderr, stdout
+from sleepzoo.core.errors import warn
+
+
+def baselines(
+    data: Annotated[list[str], typer.Option(help="DATASET[:FOLDER]; may be repeated.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="A folder for the figures, folds and importance."),
+    ] = None,
+    channels: Annotated[str, typer.Option(help="Kinds or labels, separated by commas.")] = "eeg",
+    task: Annotated[
+        list[str] | None, typer.Option(help="wake-n1 or five-stages; by default both.")
+    ] = None,
+    classifier: Annotated[
+        list[str] | None, typer.Option(help="logistic, svm, forest or xgboost; by default all.")
+    ] = None,
+    window: Annotated[float, typer.Option(help="Seconds in a window, 1 to 30.")] = 2.0,
+    windows_per_stage: Annotated[int, typer.Option(help="The most to draw from a night.")] = 10,
+    notch: Annotated[float, typer.Option(help="The mains frequency in Hz.")] = 60.0,
+    folds: Annotated[int, typer.Option(help="Folds by subject, as in `train`.")] = 5,
+    folds_file: Annotated[
+        Path | None, typer.Option(help="Take the folds from a run's folds.json instead.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Of the folds, the windows and the classifiers.")] = 0,
+) -> None:
+    """Cross-validate classical classifiers on band powers and catch22 features of short windows."""
+    from sleepzoo.datasets.folds import k_fold, load_folds, save_folds
+    from sleepzoo.datasets.opening import open_dataset
+    from sleepzoo.training.baselines import CLASSIFIERS, TASKS, Study, collect, cross_validate
+    from sleepzoo.training.baselines_report import summary, write_report
+
+    study = Study(
+        tasks=tuple(task or TASKS),
+        classifiers=tuple(classifier or CLASSIFIERS),
+        channels=tuple(channels.split(",")),
+        window=window,
+        windows_per_stage=windows_per_stage,
+        notch=notch,
+        seed=seed,
+    )
+    datasets = [open_dataset(text) for text in data]
+    subjects = {record.subject for dataset in datasets for record in dataset.records}
+    splits = load_folds(folds_file, subjects) if folds_file else k_fold(subjects, folds, seed=seed)
+    if output:
+        save_folds(splits, output / "folds.json")
+    if any(dataset.simulated for dataset in datasets):
+        warn("The signals are simulated, so these figures say nothing of real recordings.")
+
+    with stderr.status("Reading") as status:
+        examples = collect(datasets, study, lambda n, of: status.update(f"Night {n} of {of}"))
+        results = []
+        for pair in product(study.tasks, study.classifiers):
+            status.update(", ".join(pair))
+            results.append(summary(cross_validate(examples, splits, *pair, seed)))
+    _print(results)
+    if output:
+        write_report(output, study, datasets, results)
+
+
+def _print(results: list[dict[str, Any]]) -> None:
+    figures = ("accuracy", "macro_f1", "kappa", "f1_N1")
+    print_table(
+        ["task", "classifier", "windows", *figures],
+        (
+            [result["task"], result["classifier"], result["windows"]]
+            + [_with_interval(result, name) for name in figures]
+            for result in results
+        ),
+    )
+    for result in results:
+        if best := list(result["importance"].items())[:3]:
+            shares = ", ".join(f"{name} {share:.0%}" for name, share in best)
+            stdout.print(f"Most important to {result['classifier']} in {result['task']}: {shares}")
+
+
+def _with_interval(result: dict[str, Any], name: str) -> str:
+    interval = result["intervals"].get(name)
+    return f"{result['pooled'][name]:.3f}" + (
+        " [{:.3f}, {:.3f}]".format(*interval) if interval else ""
+    )

@@ -1,0 +1,114 @@
+"""Short windows drawn from each night, and the N1 paper's features of them (section 4)."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.channels import Channel
+from sleepzoo.core.errors import SleepzooError, warn
+from sleepzoo.core.extras import import_extra
+from sleepzoo.core.stages import EPOCH_SECONDS, STAGES
+from sleepzoo.datasets.base import Dataset, Record
+from sleepzoo.datasets.features import FeatureTable
+from sleepzoo.datasets.indexing import kept_span, opened
+from sleepzoo.signals.montage import choose_montages
+from sleepzoo.signals.preparation import prepare
+
+BANDS = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}
+RATIOS = (("theta", "alpha"), ("delta", "beta"))
+_CATCH22 = 22  # the library appends the mean, the spread and a slope
+
+
+@dataclass(frozen=True)
+class Examples:
+    """A row of `features` for each window, with its stage code and its subject."""
+
+    names: tuple[str, ...]
+    features: NDArray[np.float64]
+    codes: NDArray[np.int64]
+    subjects: NDArray[np.str_]
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        if len({part.names for part in parts}) > 1:
+            raise SleepzooError("The nights differ in their features. Give one kind of dataset.")
+        columns = zip(*((p.features, p.codes, p.subjects) for p in parts), strict=True)
+        return cls(parts[0].names, *map(np.concatenate, columns))
+
+    def __getitem__(self, rows: NDArray[np.bool_] | NDArray[np.intp]) -> Self:
+        features, codes, subjects = self.features[rows], self.codes[rows], self.subjects[rows]
+        return replace(self, features=features, codes=codes, subjects=subjects)
+
+
+def draw_examples(
+    dataset: Dataset,
+    record: Record,
+    channels: Sequence[Channel],
+    *,
+    seconds: float,
+    count: int,
+    seed: int,
+) -> Examples:
+    """Up to `count` windows of each stage, each from another epoch. A table's are whole epochs."""
+    source, codes = opened(*dataset.read(record))
+    random = np.random.default_rng([seed, zlib.crc32(record.name.encode())])
+    kept = np.zeros(len(codes), bool)
+    kept[kept_span(codes, dataset.wake_margin)] = True
+    if isinstance(source, FeatureTable):
+        warn("A table has no signal: its own features of whole epochs stand in for the windows'.")
+        epochs = draw_by_stage(np.where(kept, codes, -1), range(len(STAGES)), count, random)
+        columns = source.columns_for(channels, dataset.channels)
+        features = [
+            dict(zip(source.names, source.values[epochs, column].T, strict=True))
+            for column in columns
+        ]
+    else:
+        montage, *_ = choose_montages(source, channels, dataset.channels or None)
+        prepared = [
+            prepare(source, derivation, channel.preprocessing)
+            for channel, derivation in zip(channels, montage, strict=True)
+            if derivation
+        ]
+        kept &= np.all([signal.usable for signal in prepared], axis=0)
+        epochs = draw_by_stage(np.where(kept, codes, -1), range(len(STAGES)), count, random)
+        rate = channels[0].rate
+        length = round(seconds * rate)
+        starts = random.integers(EPOCH_SECONDS * rate - length + 1, size=(len(epochs), 1))
+        places = epochs[:, None], starts + np.arange(length)
+        features = [window_features(signal.samples[places], rate) for signal in prepared]
+    titles = [channel.name for channel in channels]
+    titles = [f"{t}{i}" if titles.count(t) > 1 else t for i, t in enumerate(titles, 1)]
+    names = [f"{title} {name}" for title, own in zip(titles, features, strict=True) for name in own]
+    table = np.column_stack([values for own in features for values in own.values()])
+    table = np.where(np.isfinite(table), table, np.nan).astype(np.float64)
+    return Examples(tuple(names), table, codes[epochs], np.full(len(epochs), record.subject))
+
+
+def draw_by_stage(
+    codes: NDArray[np.int64], stages: Sequence[int], count: int, random: np.random.Generator
+) -> NDArray[np.intp]:
+    """The positions of up to `count` of each of `stages`."""
+    return np.concatenate([random.permutation(np.flatnonzero(codes == s))[:count] for s in stages])
+
+
+def window_features(windows: NDArray[np.floating], rate: int) -> dict[str, NDArray[np.float64]]:
+    """Band powers (dB re 1 uV²), their ratios (dB) and catch22 of `[windows, samples]` in uV."""
+    from scipy.signal import periodogram
+
+    library = import_extra("pycatch22_rs", "baselines")
+    samples = np.asarray(windows, np.float64)
+    varies = np.ptp(samples, axis=1) > 0  # the library refuses a batch with a flat window
+    values = np.full((len(samples), len(BANDS) + _CATCH22), np.nan)
+    if varies.any():
+        hertz, density = periodogram(samples[varies], rate, window="hann")
+        powers = [
+            density[:, (low <= hertz) & (hertz < high)].sum(1) for low, high in BANDS.values()
+        ]
+        values[varies, : len(BANDS)] = 10 * np.log10(np.column_stack(powers) * hertz[1] + 1e-12)
+        values[varies, len(BANDS) :] = library.compute_batch(samples[varies])[:, :_CATCH22]
+    features = dict(zip([*BANDS, *library.FEATURE_NAMES[:_CATCH22]], values.T, strict=True))
+    return features | {f"{top}/{under}": features[top] - features[under] for top, under in RATIOS}

@@ -1,0 +1,24 @@
+import pytest
+
+import sleepzoo
+from sleepzoo.datasets.cache import cached_nights
+from sleepzoo.datasets.opening import open_dataset
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path_factory, monkeypatch):
+    folder = tmp_path_factory.mktemp("cache")
+    monkeypatch.setenv("SLEEPZOO_CACHE", str(folder))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def nights():
+    """The cached nights of a `--data` text, for a model that reads waveforms."""
+
+    def load(data, channels=("eeg",), spec="epoch_cnn > mean > linear", **options):
+        return cached_nights(
+            open_dataset(data), sleepzoo.create(spec, channels=channels), **options
+        )
+
+    return load
