@@ -16,9 +16,9 @@ from sleepzoo.core.model import Model
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED_CODE
 from sleepzoo.datasets.base import Dataset, Record
 from sleepzoo.datasets.features import FeatureTable
-from sleepzoo.datasets.liveness import live_sets
 from sleepzoo.datasets.store import StoredArray, entry_path, write_entry
 from sleepzoo.hypnograms.hypnogram import Hypnogram
+from sleepzoo.signals.liveness import live_sets
 from sleepzoo.signals.montage import choose_montages
 from sleepzoo.signals.opening import open_recording
 from sleepzoo.signals.preparation import prepare

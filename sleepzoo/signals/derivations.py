@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 from sleepzoo.core.channels import Channel, ChannelKind
 from sleepzoo.signals.labels import MASTOIDS, Lead, parse_label, position
-from sleepzoo.signals.recording import MIN_RATE, Derivation, Recording
+from sleepzoo.signals.recording import Derivation, Recording
+from sleepzoo.signals.units import is_other_quantity
 
 # In order of preference; None is a channel that is called just "EEG".
 USUAL_SITES = ("C4", "C3", "F4", "F3", "CZ", "FZ", "FPZ", None, "PZ", "O2", "O1")
@@ -45,10 +46,12 @@ def wanted_lead(channel: Channel) -> Lead:
 def fits(offer: Offer, channel: Channel) -> bool:
     """Whether an offer is what the channel asks for, rather than a stand-in."""
     wanted, lead = wanted_lead(channel), offer.lead
-    if channel.label and channel.label.casefold() == offer.derivation.label.casefold():
+    if channel.name.casefold() == offer.derivation.label.partition(" #")[0].casefold():
         return True
     if lead.kind != channel.kind or (channel.label and parse_label(channel.label) is None):
         return False
+    if wanted.electrode is None and channel.kind == "eeg":  # "EEG2" could have been anything
+        return channel.name.lower() == "eeg"
     if wanted.electrode is None or channel.kind == "emg":
         return True
     return wanted.electrode == lead.electrode and (
@@ -58,9 +61,9 @@ def fits(offer: Offer, channel: Channel) -> bool:
 
 
 def exact(recording: Recording, label: str, kind: ChannelKind) -> Iterator[Offer]:
-    """The ways to get `label`: stored under it or another spelling, reversed, or as a difference."""
+    """The ways to get `label`: stored in any spelling, reversed, or as a difference."""
     for index in indices_of(recording, label):
-        if recording.traces[index].rate >= MIN_RATE:
+        if not recording.traces[index].defect:
             yield _stored(recording, index, recording.leads[index] or Lead(None), kind)
     wanted = parse_label(label)
     if wanted is None or wanted.electrode is None:
@@ -85,8 +88,8 @@ def indices_of(recording: Recording, label: str) -> list[int]:
 
 
 def difference(recording: Recording, plus: int, minus: int, kind: ChannelKind) -> Derivation:
-    first, second = recording.traces[plus].label, recording.traces[minus].label
-    return Derivation(kind, f"{first} - {second}", plus, minus)
+    names = recording.name_of(plus), recording.name_of(minus)
+    return Derivation(kind, ("-" if "".join(names).isalnum() else " - ").join(names), plus, minus)
 
 
 def _leads(recording: Recording) -> dict[int, Lead]:
@@ -94,7 +97,7 @@ def _leads(recording: Recording) -> dict[int, Lead]:
     return {
         index: lead
         for index, (trace, lead) in enumerate(zip(recording.traces, recording.leads, strict=True))
-        if lead and trace.rate >= MIN_RATE and not re.search("ohm|\u03c9", trace.unit.lower())
+        if lead and not trace.defect and not is_other_quantity(trace.unit)
     }
 
 
@@ -118,32 +121,34 @@ def _usual(recording: Recording) -> Iterator[Offer]:
 
 
 def _stored(recording: Recording, index: int, lead: Lead, kind: ChannelKind) -> Offer:
-    return Offer(Derivation(kind, recording.traces[index].label, index), lead)
+    return Offer(Derivation(kind, recording.name_of(index), index), lead)
 
 
 def _reversed(recording: Recording, index: int, lead: Lead, kind: ChannelKind) -> Offer:
-    derivation = Derivation(kind, f"{recording.traces[index].label} (inverted)", None, index)
-    return Offer(derivation, Lead(lead.kind, lead.reference, lead.electrode))
+    derivation = Derivation(kind, f"{recording.name_of(index)} (inverted)", None, index)
+    return Offer(derivation, lead.reversed)
 
 
 def _differences(
     recording: Recording, leads: dict[int, Lead], wanted: Lead, kind: ChannelKind
 ) -> Iterator[Offer]:
     """Pairs of traces whose shared reference cancels. The eyes may each have their own mastoid."""
-    firsts, seconds = (
-        [(index, lead) for index, lead in leads.items() if lead.electrode == electrode][:8]
-        for electrode in (wanted.electrode, wanted.reference)
-    )
-    pairs = [(*first, *second) for first in firsts for second in seconds]
-    shared = [(plus, minus) for plus, one, minus, other in pairs if one[2:] == other[2:]]
-    if not shared and wanted[1:3] in (("E1", "E2"), ("E2", "E1")):
-        shared = [
-            (plus, minus)
-            for plus, one, minus, other in pairs
-            if {one.reference, other.reference} == set(MASTOIDS)
-        ]
-    for plus, minus in shared:
-        yield Offer(difference(recording, plus, minus, kind), wanted)
+    mirrored = {index: lead.reversed for index, lead in leads.items() if lead.reference}
+    for stored in (leads, mirrored):
+        firsts, seconds = (
+            [index for index, lead in stored.items() if lead.electrode == electrode][:8]
+            for electrode in (wanted.electrode, wanted.reference)
+        )
+        pairs = list(product(firsts, seconds))
+        fitting = [(a, b) for a, b in pairs if stored[a].ground == stored[b].ground]
+        if not fitting and {wanted.electrode, wanted.reference} == {"E1", "E2"}:
+            ears = set(MASTOIDS)
+            fitting = [
+                (a, b) for a, b in pairs if {stored[a].reference, stored[b].reference} == ears
+            ]
+        for pair in fitting:
+            plus, minus = pair if stored is leads else pair[::-1]
+            yield Offer(difference(recording, plus, minus, kind), wanted)
 
 
 def _rank(offer: Offer) -> tuple[float, ...]:

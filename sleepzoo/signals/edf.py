@@ -15,6 +15,8 @@ from sleepzoo.signals.recording import Recording, Trace
 
 _BLOCK_BYTES = 1 << 20
 _SEEK_BYTES = 8192  # skipping more than this is cheaper than reading it
+_MAX_GAP_RATIO = 20
+_MAX_GAP_SAMPLES = 25_000_000  # so few are harmless at any ratio
 _TIMESTAMP = re.compile(rb"([+-]\d+(?:[.,]\d*)?)[\x14\x15]")
 _TIMESTAMP_BYTES = 48
 
@@ -40,29 +42,25 @@ class EdfRecording(Recording):
                 f"records that its header promises, so the last "
                 f"{(header.promised - header.records) * seconds:.10g} s are lost."
             )
-        elif surplus := (path.stat().st_size - header.size) // header.record_bytes - header.records:
+        elif 0 < header.promised < header.records:
             warn(
-                f"{path.name} holds {surplus} records more than its header counts. They are left out."
+                f"{path.name} holds {header.records} records, though its header counts "
+                f"{header.promised}. All are read."
             )
         first, self._pieces = timeline(path, header)
         record, onset = self._pieces[-1]
-        super().__init__(
-            path.name,
-            header.start and header.start + timedelta(seconds=first),
-            onset + (header.records - record) * seconds,
-            [
-                Trace(signal.label, signal.samples / seconds, signal.unit)
-                for signal in self._signals
-            ],
-        )
+        traces = [
+            Trace(s.label, round(s.samples / seconds, 9), s.unit, math.isfinite(s.gain + s.offset))
+            for s in self._signals
+        ]
+        start = header.start and header.start + timedelta(seconds=first)
+        super().__init__(path.name, start, onset + (header.records - record) * seconds, traces)
+        for trace, lead in zip(traces, self.leads, strict=True):
+            if lead and not trace.calibrated:
+                warn(f"In {path.name}, {trace.label!r} is passed over: {trace.defect}.")
 
     def read(self, index: int) -> NDArray[np.float32]:
         header, signal = self._header, self._signals[index]
-        if not math.isfinite(signal.gain + signal.offset):
-            warn(
-                f"Channel {signal.label!r} of {self.name} has an empty or unreadable physical or "
-                "digital range in the header, so its amplitude is unknown and it cannot be used."
-            )
         samples = np.empty((header.records, signal.samples), np.float32)
         for first, block in _blocks(self._path, header, signal, signal.samples * header.width):
             samples[first : first + len(block)] = _integers(block, header.width)
@@ -71,7 +69,14 @@ class EdfRecording(Recording):
         if len(self._pieces) == 1:
             return samples.reshape(-1)
         rate = self.traces[index].rate
-        placed = np.full(round(self.duration * rate), np.nan, np.float32)
+        length = round(self.duration * rate)
+        if length - samples.size > max(_MAX_GAP_SAMPLES, _MAX_GAP_RATIO * samples.size):
+            raise SleepzooError(
+                f"{self.name} spreads {samples.size / rate:.0f} s of signal over "
+                f"{self.duration / 3600:.0f} h, and its gaps may be at most {_MAX_GAP_RATIO} times "
+                "as long as its signal. Export its parts as separate files."
+            )
+        placed = np.full(length, np.nan, np.float32)
         pieces = np.split(samples, [record for record, _ in self._pieces[1:]])
         for piece, (_, onset) in zip(pieces, self._pieces, strict=True):
             place = placed[round(onset * rate) :][: piece.size]
@@ -87,9 +92,7 @@ def timeline(path: Path, header: EdfHeader) -> tuple[float, list[tuple[int, floa
     track = next((signal for signal in header.signals if signal.is_annotations), None)
     if track is None or not track.samples or not header.records:
         if header.discontinuous:
-            warn(
-                f"{path.name} is marked as interrupted, but gives no times. It is read as one piece."
-            )
+            warn(f"{path.name} is an EDF+D that gives no times. It is read as one piece.")
         return 0.0, [(0, 0.0)]
     length = min(track.samples * header.width, _TIMESTAMP_BYTES)
     rows = (row for _, block in _blocks(path, header, track, length) for row in block)
@@ -122,7 +125,7 @@ def _timestamp(annotations: bytes) -> float | None:
 def _blocks(
     path: Path, header: EdfHeader, signal: SignalHeader, length: int
 ) -> Iterator[tuple[int, NDArray[np.uint8]]]:
-    """The first `length` bytes of a signal in each record, as (first record, `[records, length]`)."""
+    """The first `length` bytes of a signal in each record: a first record and its rows."""
     seek = header.record_bytes - length > _SEEK_BYTES
     stride = length if seek else header.record_bytes
     count = max(1, _BLOCK_BYTES // header.record_bytes)

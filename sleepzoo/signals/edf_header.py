@@ -53,7 +53,7 @@ class EdfHeader:
         size: Bytes before the first record.
         width: Bytes in a sample.
         promised: The records that the header counts, or -1.
-        records: The whole records that can be read.
+        records: The whole records that the file holds.
     """
 
     start: datetime | None
@@ -95,10 +95,10 @@ def read_header(path: Path) -> EdfHeader:
     size, width = (number + 1) * _BLOCK, 3 if fixed[0] == 0xFF else 2
 
     columns, position = {}, 0
-    for name, length in _SIGNAL_FIELDS.items():
-        starts = range(position, position + number * length, length)
-        columns[name] = [table[start : start + length] for start in starts]
-        position += number * length
+    for name, step in _SIGNAL_FIELDS.items():
+        starts = range(position, position + number * step, step)
+        columns[name] = [table[start : start + step] for start in starts]
+        position += number * step
     samples = [count(field, "number of samples in a record", 0) for field in columns["samples"]]
     positions = list(accumulate((n * width for n in samples), initial=0))
     signals = []
@@ -117,7 +117,9 @@ def read_header(path: Path) -> EdfHeader:
         raise damaged(f"its record length is {_text(fixed[244:252])!r}")
     if not positions[-1]:
         raise damaged("its records hold no samples")
-    held = (path.stat().st_size - size) // positions[-1]
+    length, padded = path.stat().st_size, _number(fixed[184:192])
+    if size < padded < length and (length - padded) % positions[-1] == 0:
+        size = int(padded)  # believed only if the rest of the file bears it out
     promised = int(stated) if (stated := _number(fixed[236:244])) >= 1 else -1
     return EdfHeader(
         start=_start(_text(fixed[168:176]), _text(fixed[176:184]), _text(fixed[88:168])),
@@ -125,7 +127,7 @@ def read_header(path: Path) -> EdfHeader:
         size=size,
         width=width,
         promised=promised,
-        records=held if promised < 0 else min(held, promised),
+        records=(length - size) // positions[-1],
         record_seconds=_number(fixed[244:252]),
         record_bytes=positions[-1],
         signals=tuple(signals),

@@ -30,61 +30,78 @@ class Lead(NamedTuple):
     reference: str | None = None
     common: str = ""
 
+    @property
+    def ground(self) -> str:
+        """What it is measured against. Two leads can be subtracted if this is the same."""
+        return self.reference or self.common
+
+    @property
+    def reversed(self) -> "Lead":
+        return Lead(self.kind, self.reference, self.electrode)
+
 
 _ROWS = {"FP": 0, "AF": 1, "F": 2, "FC": 3, "FT": 3, "C": 4, "T": 4, "CP": 5, "TP": 5}
 _ROWS |= {"P": 6, "PO": 7, "O": 8, "I": 9}
 _SCALP = rf"({'|'.join(_ROWS)})(Z|10|[1-9])"
 _SYNONYMS = {"A1": "M1", "A2": "M2", "T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
-_SYNONYMS |= {"01": "O1", "02": "O2", "CZ2": "CZ"}
+_SYNONYMS |= {"01": "O1", "02": "O2", "CZ2": "CZ", "HB1": "AF7", "HB2": "AF8"}
 _PRECEDENCE: tuple[ChannelKind, ...] = ("emg", "eog", "eeg")  # "E1-Fpz" is an EOG
 _EYE = "(?:EOG|EYE|OC)"
-_CHIN = "(?:CHEMG|EMG|CHII?N|MENTON|KINN)"
+_CHIN = "(?:CHII?N|MENTON|KINN)"
+_MUSCLE = f"(?:CHEMG|EMG|{_CHIN})"
 _SPELLINGS = {
     "E1": rf"E1|EOG1|PG1|EOGG|EOGGAUCHE|(?:L|LEFT){_EYE}|{_EYE}(?:L|LEFT)",
     "E2": rf"E2|EOG2|PG2|EOGD|EOGDROITE?|(?:R|RIGHT){_EYE}|{_EYE}(?:R|RIGHT)",
-    "CHIN1": rf"{_CHIN}(?:1|L|LEFT)|(?:L|LEFT){_CHIN}",
-    "CHIN2": rf"{_CHIN}(?:2|R|RIGHT)|(?:R|RIGHT){_CHIN}",
-    "CHIN3": rf"{_CHIN}(?:3|Z|C|CTR|A)|C{_CHIN}",
+    "CHIN1": rf"{_MUSCLE}(?:1|L|LEFT)|(?:L|LEFT){_CHIN}",
+    "CHIN2": rf"{_MUSCLE}(?:2|R|RIGHT)|(?:R|RIGHT){_CHIN}",
+    "CHIN3": rf"{_MUSCLE}(?:3|Z|C|CTR)|C{_CHIN}",
 }
 _ELECTRODE = "|".join([*_SPELLINGS.values(), _SCALP, *_SYNONYMS, *MASTOIDS])
+_COMMON = "REF|CLE|LER?|AVG?|AR|X|G2|M|A1A2|M1M2"
 _NAMED = re.compile(
-    rf"(?:PSG|POL)?(?:EEG|EOG|EMG)??(?P<first>{_ELECTRODE})"
-    rf"(?:(?:EEG|EOG|EMG)??(?P<second>{_ELECTRODE})|(?P<common>REF|CLE|LER?|AVG?|AR|X|G2|M|A1A2|M1M2))?"
-    r"(?:HORIZ|EEG|EOG|EMG)?"
+    rf"(?:PSG|POL)?(?P<prefix>EEG|EOG|EMG)??(?P<first>{_ELECTRODE})"
+    rf"(?:(?:EEG|EOG|EMG)??(?P<second>{_ELECTRODE})|(?P<common>{_COMMON}))?"
+    r"(?:HORIZ|(?P<suffix>EEG|EOG|EMG))?"
 )
 _UNNAMED = {
     r"(?:EOG)?HORIZ(?:ONTAL)?(?:EOG)?|HEOG|EOGH": Lead("eog", "E1", "E2"),
-    r"(?:EMG)?(?:CHIN|SUBMENT(?:AL(?:IS)?)?|MENT(?:ON|ALIS)?|KINN)(?:EMG)?|EMG(?:SM|0\d+)?": Lead(
-        "emg"
-    ),
-    r"EEG(?:\d+|SEC)?|HB\d|(?:EEG)?(?:[LR]?CENT(?:RAL)?|FRONTAL|OCC(?:IPITAL)?)": Lead("eeg"),
+    rf"(?:EMG)?(?:{_CHIN}(?:\d\d)?|(?:SUB)?MENT(?:AL(?:IS)?)?)(?:EMG)?": Lead("emg"),
+    r"EMG(?:SM|0\d+)?": Lead("emg"),
+    r"EEG(?:\d+|SEC)?|(?:EEG)?(?:[LR]?CENT(?:RAL)?|FRONTAL|OCC(?:IPITAL)?)": Lead("eeg"),
     r"(?!.*(?:IMP|OFF|OHM|QUAL)).*EOG.*": Lead("eog"),
 }
 
-# Labels that mean something only in the company of others: (those others, the meanings).
-_LAYOUTS = (
-    ({"EOGL", "EOGR", "EEG", "THORRES"}, {"EEG": "C4-M1", "EEGSEC": "C3-M2", "EEG2": "C3-M2"}),  # SHHS
-    ({"EOGL", "EOGR", "EEG1", "EEG2", "EEG3"}, {"EEG1": "Fz-Cz", "EEG2": "Cz-Oz", "EEG3": "C4-M1"}),  # MESA
-    ({"X1", "X2", "X3", "X4", "X5", "X6", "X7", "X8"}, {"X1": "Chin"}),  # ISRUC
-    ({"24", "25", "26", "27", "28", "29", "30", "31"}, {"24": "Chin"}),  # ISRUC
-    ({"12", "1F", "2F"}, {"12": "Chin1-Chin2", "1F": "Chin1-Chin3", "2F": "Chin2-Chin3"}),  # Nox
-)  # fmt: skip
+# Labels that mean something only in the company of others: those others, and the meanings.
+_LAYOUTS = {
+    "SHHS": ("EOGL EOGR EEG EEGSEC", {"EEG": "C4-M1", "EEGSEC": "C3-M2"}),
+    "SHHS, numbered": ("EOGL EOGR EEG EEG2", {"EEG": "C4-M1", "EEG2": "C3-M2"}),
+    "MESA": ("EOGL EOGR EEG1 EEG2 EEG3", {"EEG1": "Fz-Cz", "EEG2": "Cz-Oz", "EEG3": "C4-M1"}),
+    "ISRUC": ("X1 LOCA2 ROCA1", {"X1": "Chin"}),
+    "ISRUC, AASM names": ("X1 X2 X3 X4 X5 X6 DC3", {"X1": "Chin"}),
+    "ISRUC, numbered": ("24 25 26 27 28 29 30 31", {"24": "Chin"}),
+    "Nox": ("12 1F 2F", {"12": "Chin1-Chin2", "1F": "Chin1-Chin3", "2F": "Chin2-Chin3"}),
+}
 # Dense caps number their electrodes: there "C3" or "E1" is a socket, not a place on the head.
-_NUMBERED_CAPS = (({"A3", "A32", "B1", "B32"}, r"[A-H]\d+"), ({"E3", "E4", "E20", "E32"}, r"E\d+"))
+_NUMBERED_CAPS = {
+    "BioSemi": ("A3 A32 B1 B32", r"[A-H]\d+"),
+    "EGI": ("E3 E4 E20 E32", r"E\d+"),
+}
 
 
 def parse_label(label: str) -> Lead | None:
     """The meaning of a label by itself, or None if it is no EEG, EOG, chin EMG or mastoid."""
     text = _compact(label)
-    if match := _NAMED.fullmatch(text):
+    match = _NAMED.fullmatch(text)
+    # "01-A2" is a typing error for O1, but "EEG 01" is a count.
+    if match and (match["second"] or not match["first"].isdigit()):
         first, second = _canonical(match["first"]), match["second"] and _canonical(match["second"])
         kinds = {_kind(name) for name in (first, second) if name}
         kind = next((kind for kind in _PRECEDENCE if kind in kinds), None)
         if second and (kind is None or first == second):
             return None
-        if match["first"][0] != "0" or second:  # "EEG 01" is a count, "01-A2" a typing error
-            common = match["common"] or ""
-            return Lead(kind, first, second, "" if common == "REF" else common)
+        stated = (match["prefix"] or match["suffix"] or "EEG").lower()
+        if stated in ("eeg", kind):  # many exports call every channel an EEG
+            return Lead(kind, first, second, (match["common"] or "").replace("REF", ""))
     text = text.removeprefix("PSG")
     return next((lead for form, lead in _UNNAMED.items() if re.fullmatch(form, text)), None)
 
@@ -92,18 +109,15 @@ def parse_label(label: str) -> Lead | None:
 def parse_labels(labels: Sequence[str]) -> list[Lead | None]:
     """The meanings of a recording's labels, each in the light of the others."""
     texts = [_compact(label) for label in labels]
-    present = set(texts)
-    leads = [parse_label(label) for label in labels]
-    for company, meanings in _LAYOUTS:
-        if company <= present:
-            for index, text in enumerate(texts):
-                if text in meanings:
-                    leads[index] = parse_label(meanings[text])
-    for company, socket in _NUMBERED_CAPS:
-        if company <= present:
-            pairs = zip(texts, leads, strict=True)
-            leads = [None if re.fullmatch(socket, text) else lead for text, lead in pairs]
-    return leads
+    meanings = dict(zip(texts, map(parse_label, labels), strict=True))
+    has_chin = any(lead and lead.kind == "emg" for lead in meanings.values())
+    for company, layout in _LAYOUTS.values():
+        if meanings.keys() >= set(company.split()) and not (has_chin and "Chin" in layout.values()):
+            meanings |= {text: parse_label(meaning) for text, meaning in layout.items()}
+    for company, socket in _NUMBERED_CAPS.values():
+        if meanings.keys() >= set(company.split()):
+            meanings |= {text: None for text in texts if re.fullmatch(socket, text)}
+    return [meanings[text] for text in texts]
 
 
 def kind_of(label: str) -> ChannelKind | None:

@@ -64,8 +64,8 @@ def read_with_mne(path: Path) -> RawRecording:
     except Exception as error:  # MNE's readers raise all kinds
         reason = str(error).partition("\n")[0].partition(" Consider")[0][:200].rstrip(". ")
         raise SleepzooError(
-            f"{path.name} is no recording that can be read: it is not EDF or BDF, and MNE says "
-            f"{reason or type(error).__name__!r}. Give an EDF, or a file that mne.io.read_raw opens."
+            f"{path.name} is no recording: it is not EDF or BDF, and MNE cannot read it "
+            f"({reason or type(error).__name__}). Give an EDF, or a file that MNE opens."
         ) from error
     return RawRecording(raw)
 
@@ -80,7 +80,8 @@ def _look_behind(path: Path | None, raw: mne.io.BaseRaw) -> tuple[bool, dict[str
         header = read_header(path) if path and is_edf(path) else None
     if path is None or header is None or not header.record_seconds:
         return False, {}
-    if len(timeline(path, header)[1]) > 1:
+    resumptions = [record * header.record_seconds for record, _ in timeline(path, header)[1][1:]]
+    if resumptions and resumptions[0] <= raw.last_samp / raw.info["sfreq"]:
         raise SleepzooError(
             f"{path.name} has gaps, which MNE closed when it made this Raw, so its later times are "
             "wrong. Give the file's path instead."

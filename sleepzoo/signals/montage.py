@@ -1,13 +1,12 @@
 """Choosing the derivations that feed a model's channels."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
 from sleepzoo.core.channels import Channel
 from sleepzoo.core.errors import SleepzooError, warn
-from sleepzoo.signals.derivations import USUAL_SITES, Offer, fits, offers
-from sleepzoo.signals.overrides import Override, assign
+from sleepzoo.signals.derivations import USUAL_SITES, Offer, fits, offers, wanted_lead
+from sleepzoo.signals.overrides import Override, assign, averaged_slot
 from sleepzoo.signals.quality import Quality
 from sleepzoo.signals.recording import Derivation, Recording
 
@@ -15,7 +14,9 @@ Montage: TypeAlias = tuple[Derivation | None, ...]
 """A derivation for each of a model's channels, or None for an optional one that is absent."""
 
 _SOUND_SHARE = 0.5  # of usable epochs; with less, another derivation is looked for
-_SEARCH = 4  # poor derivations after which the best of them will do
+_MARGIN = 0.1  # by which a worse fit must be more usable to be preferred
+_POOR_TRIES = 4  # after so many derivations that are poor, the best of them will do
+_TRIES = 24  # bounds the time that a dead cap of many electrodes takes
 
 
 def choose_montages(
@@ -35,21 +36,34 @@ def choose_montages(
     for slot, given in named.items():
         choice.accept(slot, given)
     free = [slot for slot in range(len(channels)) if slot not in named]
-    free.sort(key=lambda slot: (channels[slot].label is None, channels[slot].optional))
-    for slot in free:
-        if channels[slot].label:
-            choice.search(slot, stand_ins=False)
-    for slot in sorted(free, key=lambda slot: channels[slot].optional):
-        choice.search(slot, stand_ins=True)
+    free.sort(key=lambda slot: channels[slot].optional)
+    for admits in (_is_named, _has_its_electrode, _is_of_its_kind):
+        for slot in free:
+            choice.search(slot, admits)
     choice.check()
 
-    varied = next((slot for slot, channel in enumerate(channels) if channel.kind == "eeg"), 0)
+    varied = averaged_slot(channels)
     if varied in free and channels[varied].name == "eeg":
         choice.widen(varied, limit)
-    choice.report()
+    for message in dict.fromkeys(choice.surprises()):
+        warn(message)
     best = [chosen[0].derivation if chosen else None for chosen in choice.chosen]
     others = [offer.derivation for offer in choice.chosen[varied][1:]]
     return [(*best[:varied], first, *best[varied + 1 :]) for first in (best[varied], *others)]
+
+
+def _is_named(offer: Offer, channel: Channel) -> bool:
+    return bool(channel.label) and fits(offer, channel)
+
+
+def _has_its_electrode(offer: Offer, channel: Channel) -> bool:
+    wanted = wanted_lead(channel)
+    single = wanted.electrode and wanted.reference not in ("E1", "E2") and channel.kind != "emg"
+    return bool(single) and offer.source == Offer(offer.derivation, wanted).source
+
+
+def _is_of_its_kind(offer: Offer, channel: Channel) -> bool:
+    return offer.derivation.kind == channel.kind
 
 
 class _Choice:
@@ -68,28 +82,27 @@ class _Choice:
                 f"give unit= (--unit) if the unit is wrong. {self.recording.describe()}"
             )
 
-    def search(self, slot: int, stand_ins: bool) -> None:
-        """Take the first sound offer, or else the least poor, unless the channel has a sound one."""
-        channel = self.channels[slot]
-        poor = self.chosen[slot]
-        if poor and self._share(poor[0]) >= _SOUND_SHARE:
+    def search(self, slot: int, admits: Callable[[Offer, Channel], bool]) -> None:
+        """Unless the channel has a sound offer, take the first that is, or the least poor."""
+        channel, tried = self.channels[slot], self.chosen[slot]
+        if tried and self._share(tried[0]) >= _SOUND_SHARE:
             return
         self.chosen[slot] = []
         taken = [offer for chosen in self.chosen for offer in chosen]
-        for offer in self._offers(channel):
-            if channel.label and fits(offer, channel):
-                if offer.derivation in (other.derivation for other in taken):
-                    continue
-            elif not stand_ins or offer.source in (other.source for other in taken):
-                continue
-            if self._share(offer) >= _SOUND_SHARE:
-                self.chosen[slot] = [offer]
-                return
-            if self._share(offer) and offer not in poor:
-                poor.append(offer)
-            if len(poor) >= _SEARCH:
+        candidates = [
+            offer
+            for offer in self._offers(channel)
+            if admits(offer, channel)
+            and not any(offer.derivation == other.derivation for other in taken)
+            and (_is_named(offer, channel) or all(offer.source != other.source for other in taken))
+        ]
+        for offer in candidates[:_TRIES]:
+            if self._share(offer) and offer not in tried:
+                tried.append(offer)
+            if self._share(offer) >= _SOUND_SHARE or len(tried) >= _POOR_TRIES:
                 break
-        self.chosen[slot] = [max(poor, key=self._share)] if poor else []
+        enough = max(map(self._share, tried), default=0) - _MARGIN
+        self.chosen[slot] = [offer for offer in tried if self._share(offer) >= enough][:1]
 
     def widen(self, slot: int, limit: int) -> None:
         """Add EEG derivations from the other usual sites."""
@@ -118,38 +131,29 @@ class _Choice:
             + "Name the channels with channels= (--channel), or choose a model that needs fewer."
         )
 
-    def report(self) -> None:
-        """Warn of all that the user would not expect."""
-        name, labels = self.recording.name, self.recording.labels
+    def surprises(self) -> Iterator[str]:
+        """All that the user would not expect."""
+        place = f"In {self.recording.name},"
         used = [offer.derivation for chosen in self.chosen for offer in chosen]
-        if poor := self._dead(_SOUND_SHARE, used):
-            warn(f"In {name}, {poor} is passed over: it is unusable in all or most epochs.")
+        if poor := self._dead(below=_SOUND_SHARE, but=used):
+            yield f"{place} passed over as unusable in all or most epochs: {poor}."
+        caution = "The stages may be less accurate."
         for channel, chosen in zip(self.channels, self.chosen, strict=True):
             for offer in chosen:
-                label = offer.derivation.label
+                subject = f"{place} {offer.derivation.label!r}"
                 if not fits(offer, channel):
-                    warn(
-                        f"In {name}, {label!r} stands in for {channel.name!r}, which the model "
-                        "was trained on. The stages may be less accurate."
-                    )
+                    yield f"{subject} stands in for the model's {channel.name!r}. {caution}"
                 elif channel.name == "eeg" and offer.lead.electrode not in USUAL_SITES:
-                    warn(
-                        f"In {name}, {label!r} is an unusual EEG for staging. The stages may be less accurate."
-                    )
-        signals = [replace(derivation, kind="eeg") for derivation in used]
-        for derivation in dict.fromkeys(d for d in signals if signals.count(d) > 1):
-            warn(f"In {name}, {derivation.label!r} is used more than once.")
-        indices = {i for derivation in used for i in (derivation.plus, derivation.minus)}
-        for label in dict.fromkeys(
-            labels[index] for index in sorted(i for i in indices if i is not None)
-        ):
-            twins = [index for index, own in enumerate(labels) if own == label]
+                    yield f"{subject} is an unusual EEG for staging. {caution}"
+                if sum(other.label == offer.derivation.label for other in used) > 1:
+                    yield f"{subject} is used more than once."
+        labels = self.recording.labels
+        for index in (i for d in used for i in (d.plus, d.minus) if i is not None):
+            twins = [f"#{i + 1}" for i, label in enumerate(labels) if label == labels[index]]
             if len(twins) > 1:
-                numbers = [f"#{index + 1}" for index in twins]
-                taken = [f"#{index + 1}" for index in twins if index in indices]
-                warn(
-                    f"{name} has several channels called {label!r} ({', '.join(numbers)}). Using "
-                    f"{' and '.join(taken)}; to choose, give such a number in channels= (--channel)."
+                yield (
+                    f"{place} channels {', '.join(twins)} are all called {labels[index]!r}, and "
+                    f"#{index + 1} is used. To choose, give such a number in channels= (--channel)."
                 )
 
     def _offers(self, channel: Channel) -> list[Offer]:

@@ -13,7 +13,7 @@ from sleepzoo.core.files import StrPath
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.signals.arrays import ArrayRecording
 from sleepzoo.signals.edf import EdfRecording
-from sleepzoo.signals.edf_header import is_edf
+from sleepzoo.signals.edf_header import is_edf, read_header
 from sleepzoo.signals.recording import Recording
 
 if TYPE_CHECKING:
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 Source: TypeAlias = "StrPath | BaseRaw | ArrayLike | Recording"
+_EDF_SUFFIXES = (".edf", ".bdf", ".rec")
+_MNE_SUFFIXES = (".fif", ".fif.gz", ".vhdr", ".set", ".gdf", ".cnt", ".mff")  # without sidecars
+_TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".xml", ".json", ".hyp", ".annot", ".eannot", ".ids")
 
 
 def open_recording(
@@ -56,6 +59,16 @@ def open_recording(
     return recording
 
 
+def is_recording(path: Path) -> bool:
+    """Whether a file in a folder is meant as a recording. A damaged one is; a hypnogram is not."""
+    try:
+        if path.is_file() and is_edf(path):
+            return not all(signal.is_annotations for signal in read_header(path).signals)
+    except (OSError, SleepzooError):
+        pass
+    return path.name.lower().endswith(_EDF_SUFFIXES + _MNE_SUFFIXES)
+
+
 def _open(source: Source) -> Recording | None:
     if isinstance(source, Recording):
         return source
@@ -81,6 +94,16 @@ def _open_path(path: Path) -> Recording:
         raise SleepzooError(f"{path} is a folder. Give one of the recordings in it.")
     if not (path.is_dir() or size):
         raise SleepzooError(f"{path} is empty, so it is no recording. Copy or export it again.")
+    if path.suffix.lower() in _TEXT_SUFFIXES:
+        raise SleepzooError(
+            f"{path.name} is a text file, perhaps a hypnogram, and not a recording. Give an EDF, "
+            "or a file that MNE opens."
+        )
+    if path.suffix.lower() in _EDF_SUFFIXES:
+        raise SleepzooError(
+            f"{path.name} is not a recording: it does not begin as EDF and BDF files do. It may "
+            "be compressed, or a failed download. Copy or export it again."
+        )
     from sleepzoo.signals.mne_raw import read_with_mne
 
     return read_with_mne(path)

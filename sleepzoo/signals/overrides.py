@@ -1,14 +1,14 @@
 """The channels that a user names with `channels=`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from sleepzoo.core.channels import Channel, ChannelKind
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, warn
 from sleepzoo.signals.derivations import Offer, difference, exact, fits, indices_of, offers
-from sleepzoo.signals.labels import Lead, kind_of, parse_label
-from sleepzoo.signals.recording import MIN_RATE, Recording
+from sleepzoo.signals.labels import Lead, parse_label
+from sleepzoo.signals.recording import Recording
 
 Override: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[str] | None]
 
@@ -22,43 +22,76 @@ def assign(
     """
     entries = _entries(recording, override)
     chosen: dict[int, list[Offer]] = {}
-    unplaced = []
+    wishes = []
     for key, label in entries:
         slots = _slots(channels, key) if key else range(len(channels))
         if label is not None:
-            unplaced.append((_find(recording, label, channels[slots[0]].kind), label, slots, key))
+            offer = _find(recording, label, channels[slots[0]].kind)
+            alike = [slot for slot in slots if key or channels[slot].kind == offer.lead.kind]
+            wishes.append(_Wish(label, offer, alike))
         elif required := [channels[slot].name for slot in slots if not channels[slot].optional]:
             raise SleepzooError(f"The model cannot do without its {required[0]!r} channel.")
         else:
             chosen |= {slot: [] for slot in slots}
 
-    first_eeg = next((slot for slot, channel in enumerate(channels) if channel.kind == "eeg"), None)
-    # The surest placements go first: the very derivation, then its kind, then any free input.
-    for certainty in ("derivation", "kind", "average", "any"):
-        for entry in list(unplaced):
-            offer, _, slots, key = entry
-            for slot in slots:
-                channel, free = channels[slot], slot not in chosen
-                alike = bool(key) or offer.lead.kind == channel.kind
-                if {
-                    "derivation": free and bool(channel.label) and fits(offer, channel),
-                    "kind": free and alike,
-                    "average": slot == first_eeg and alike,
-                    "any": free and not (offer.lead.kind and channel.optional),
-                }[certainty]:
-                    derivation = replace(offer.derivation, kind=channel.kind)
-                    lead = offer.lead if offer.lead.kind else Lead(channel.kind)
-                    chosen.setdefault(slot, []).append(Offer(derivation, lead))
-                    unplaced.remove(entry)
-                    break
-    if unplaced:
+    # The surest placements go first.
+    for rule in (_its_own_input, _free_input_of_its_kind, _averaged_input, _any_free_input):
+        for wish in list(wishes):
+            free = [slot for slot in range(len(channels)) if slot not in chosen]
+            if (place := next(rule(wish, channels, free), None)) is not None:
+                chosen.setdefault(place, []).append(wish.for_input(channels[place]))
+                wishes.remove(wish)
+    if wishes:
         raise SleepzooError(
-            f"The model has no input left for {', '.join(repr(entry[1]) for entry in unplaced)}. "
+            f"The model has no input left for {', '.join(repr(wish.label) for wish in wishes)}. "
             f"It reads: {', '.join(channel.name for channel in channels)}."
         )
     if any(key is None for key, _ in entries):  # a plain list says all that is to be used
         chosen = {slot: [] for slot, channel in enumerate(channels) if channel.optional} | chosen
     return chosen
+
+
+class _Wish(NamedTuple):
+    """A label from the user, what it stands for, and the inputs that it was meant for."""
+
+    label: str
+    offer: Offer
+    slots: list[int]
+
+    def for_input(self, channel: Channel) -> Offer:
+        derivation, lead = self.offer
+        if not (lead.kind or self.slots) and channel.kind != "eeg":
+            warn(
+                f"{self.label!r} is taken as the {channel.kind.upper()}, by its place in the list. "
+                f"To say what it is, write '{channel.kind}={self.label}' or 'eeg={self.label}'."
+            )
+        return Offer(
+            replace(derivation, kind=channel.kind), lead if lead.kind else Lead(channel.kind)
+        )
+
+
+def _its_own_input(wish: _Wish, channels: Sequence[Channel], free: list[int]) -> Iterator[int]:
+    slots = (slot for slot in wish.slots or free if slot in free and channels[slot].label)
+    return (slot for slot in slots if fits(wish.offer, channels[slot]))
+
+
+def _free_input_of_its_kind(wish: _Wish, _: Sequence[Channel], free: list[int]) -> Iterator[int]:
+    return (slot for slot in wish.slots if slot in free)
+
+
+def _averaged_input(wish: _Wish, channels: Sequence[Channel], _: list[int]) -> Iterator[int]:
+    return (slot for slot in wish.slots if slot == averaged_slot(channels))
+
+
+def _any_free_input(wish: _Wish, channels: Sequence[Channel], free: list[int]) -> Iterator[int]:
+    """A signal of another kind is taken only where the model needs one."""
+    unknown = not (wish.offer.lead.kind or wish.slots)
+    return (slot for slot in free if unknown or not (wish.slots or channels[slot].optional))
+
+
+def averaged_slot(channels: Sequence[Channel]) -> int:
+    """The position of the input that staging may average over: the first EEG, if there is one."""
+    return next((slot for slot, channel in enumerate(channels) if channel.kind == "eeg"), 0)
 
 
 def _entries(recording: Recording, override: Override) -> list[tuple[str | None, str | None]]:
@@ -95,19 +128,19 @@ def _find(recording: Recording, label: str, kind: ChannelKind) -> Offer:
         return offer
     for cut in (index for index, character in enumerate(label) if character == "-"):
         plus, minus = indices_of(recording, label[:cut]), indices_of(recording, label[cut + 1 :])
-        if plus and minus and min(recording.traces[i].rate for i in plus + minus) >= MIN_RATE:
+        if plus and minus and not any(recording.traces[i].defect for i in plus + minus):
             derivation = difference(recording, plus[0], minus[0], kind)
             return Offer(derivation, parse_label(label) or Lead(None))
     if stored := indices_of(recording, label):
         raise SleepzooError(
-            f"Channel {label!r} of {recording.name} has {recording.traces[stored[0]].rate:.3g} "
-            f"samples a second, and a waveform needs at least {MIN_RATE}. Choose another."
+            f"Channel {label!r} of {recording.name} cannot be used "
+            f"({recording.traces[stored[0]].defect}). Choose another."
         )
-    if own_kind := kind_of(label):
-        channel = Channel(own_kind, label)
-        vague = (parse_label(label) or Lead(None)).electrode is None
+    lead = parse_label(label)
+    if lead and lead.kind and (lead.electrode or label.lower() == lead.kind):
+        channel = Channel(lead.kind, label)  # as "LOC" finds "E1-M2", and "eog" any EOG
         for offer in offers(recording, channel):
-            if fits(offer, channel) and (not vague or label.lower() == own_kind):
+            if fits(offer, channel):
                 return offer
     raise SleepzooError(
         f"The channel {label!r} is neither stored nor derivable. {recording.describe()}"

@@ -35,8 +35,8 @@ def prepare(
     """Read a derivation, judge its epochs, then resample, filter and scale it."""
     samples, rate, quality = recording.take(derivation)
     usable = quality.usable
-    lengths = np.diff(boundaries(len(samples), rate, EPOCH_SECONDS), append=len(samples))
-    bridge(samples, np.isnan(samples) | np.repeat(~usable, lengths))
+    lengths = np.diff(boundaries(len(samples), rate, 1), append=len(samples))
+    bridge(samples, np.isnan(samples) | quality.lost_seconds.repeat(lengths))
     if preprocessing.highpass:  # an offset of many millivolts would use up float32's digits
         samples -= np.median(samples[:: len(samples) // 1000])
     samples = resample(samples, rate, preprocessing.rate)

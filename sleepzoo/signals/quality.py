@@ -16,20 +16,23 @@ IMPOSSIBLE = 10_000.0
 _OUTLIER = 30  # times the recording's median: with that, suspicious becomes impossible
 _FLAGGED_SHARE = 0.1
 _CLIPPED_SHARE = 0.01
+_SATURATED_SHARE = 0.9
 
 
 @dataclass(frozen=True)
 class Quality:
-    """One value for each epoch.
+    """A verdict on each epoch.
 
     Attributes:
         usable: False if half of the epoch or more holds no signal.
         flags: Masks called "gap", "flat", "clipped" and "implausible". A flagged epoch may
             still be usable.
+        lost_seconds: `[epochs * 30]`, the seconds that a filter should not see.
     """
 
     usable: NDArray[np.bool_]
     flags: dict[str, NDArray[np.bool_]]
+    lost_seconds: NDArray[np.bool_]
 
     @property
     def share(self) -> float:
@@ -82,7 +85,9 @@ def assess(
         "clipped": (clipped >= _CLIPPED_SHARE) & (_share_of_seconds(flat) < 1),
         "implausible": _share_of_seconds(ranges > SUSPICIOUS) >= _FLAGGED_SHARE,
     }
-    return Quality(lost < 0.5, flags)
+    usable = (lost < 0.5) & (clipped < _SATURATED_SHARE)
+    dropouts = flat & flags["flat"].repeat(EPOCH_SECONDS)
+    return Quality(usable, flags, dropouts | (ranges > IMPOSSIBLE) | ~usable.repeat(EPOCH_SECONDS))
 
 
 def _at_rail(samples: NDArray[np.float32]) -> NDArray[np.bool_]:

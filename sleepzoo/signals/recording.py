@@ -1,6 +1,7 @@
 """A recording, whatever it is stored in. Opening one reads no signal."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -29,6 +30,14 @@ class Trace(NamedTuple):
     label: str
     rate: float
     unit: str
+    calibrated: bool = True
+
+    @property
+    def defect(self) -> str:
+        """Why no model can read it, if so."""
+        if self.rate < MIN_RATE:
+            return f"{self.rate:.3g} Hz, below {MIN_RATE}"
+        return "" if self.calibrated else "its physical or digital range is empty or unreadable"
 
 
 @dataclass(frozen=True)
@@ -57,6 +66,7 @@ class Recording(ABC):
         start: The clock time of the first sample, if known.
         duration: Seconds from the first sample to the last, gaps included.
         traces: The stored channels.
+        labels: Their labels.
         leads: What each of their labels means, or None for other signals.
     """
 
@@ -69,13 +79,11 @@ class Recording(ABC):
                 "Check its rate and times, or cut it into parts."
             )
         self.name, self.start, self.duration, self.traces = name, start, duration, tuple(traces)
+        self.labels = tuple(trace.label for trace in traces)
+        self._uses = Counter(self.labels)
         self.leads: list[Lead | None] = parse_labels(self.labels)
         self._scales: dict[int, float] = {}
         self._examined: dict[Derivation, Signal] = {}
-
-    @property
-    def labels(self) -> tuple[str, ...]:
-        return tuple(trace.label for trace in self.traces)
 
     @property
     def epochs(self) -> int:
@@ -88,18 +96,22 @@ class Recording(ABC):
 
     def set_unit(self, unit: str | Mapping[str, str]) -> None:
         """Overrule the unit of every trace, or of those with the given labels."""
-        for label, spelling in (
-            unit.items() if isinstance(unit, Mapping) else ((label, unit) for label in self.labels)
-        ):
+        units = unit if isinstance(unit, Mapping) else dict.fromkeys(self.labels, unit)
+        for label, spelling in units.items():
             if label not in self.labels:
                 raise SleepzooError(f"unit names the channel {label!r}. {self.describe()}")
             scale = MICROVOLTS[checked_unit(spelling)]
             self._scales |= {i: scale for i, own in enumerate(self.labels) if own == label}
 
+    def name_of(self, index: int) -> str:
+        """A trace's label, with its number if another has the same."""
+        label = self.labels[index]
+        return label if self._uses[label] == 1 else f"{label} #{index + 1}"
+
     def describe(self) -> str:
         """A sentence that lists the channels, for error messages."""
         names = [
-            repr(trace.label) + (f" ({trace.rate:.3g} Hz)" if trace.rate < MIN_RATE else "")
+            repr(trace.label) + (f" ({trace.defect})" if trace.defect else "")
             for trace in self.traces[:300]
         ]
         return f"{self.name} has: {', '.join(names)}{', ...' * (len(self.traces) > len(names))}."

@@ -16,6 +16,7 @@ _PREFIXES = {
     "V": "",
     "uV": r"u|micro|mikro|mc|[^\x00-\x7f]+|\?+",  # the micro sign, also mangled by an encoding
 }
+_OTHER_QUANTITIES = re.compile("ohm|\u03c9|%|bpm|deg|°|mmhg|h2o|bar|/|^k?pa$")
 _TYPICAL = 50.0  # uV from peak to peak in a second of EEG
 _FEWEST_LEVELS = 8  # with fewer, a faint signal is the converter's noise, not a small unit
 
@@ -26,6 +27,11 @@ def parse_unit(text: str) -> str | None:
         if re.fullmatch(rf"(?:{prefix}) ?v(?:olts?)?", text.strip(" []()").lower()):
             return unit
     return None
+
+
+def is_other_quantity(text: str) -> bool:
+    """Whether a unit is surely no voltage. One that is merely unknown may be."""
+    return bool(_OTHER_QUANTITIES.search(text.lower()))
 
 
 def checked_unit(text: str) -> str:
@@ -51,11 +57,9 @@ def infer_scale(samples: NDArray[np.float32], rate: float, stated: str, name: st
         scale = 1000.0 ** round(math.log(_TYPICAL / middle, 1000))
     if unit is None or scale != MICROVOLTS[unit]:
         found = next((key for key, size in MICROVOLTS.items() if math.isclose(size, scale)), None)
-        problem = (
-            f"would span {middle * MICROVOLTS[unit]:.2g} uV in a typical second if it were in {unit}"
-            if unit
-            else f"has the unit {stated!r}, which is no known voltage"
-        )
+        problem = f"has the unit {stated!r}, which is no known voltage"
+        if unit:
+            problem = f"would span {middle * MICROVOLTS[unit]:.2g} uV a second if it were in {unit}"
         warn(
             f"{name} {problem}. Judging by its amplitude, it is read as "
             f"{found or f'units of {scale:g} uV'}. If that is wrong, give unit= (--unit)."

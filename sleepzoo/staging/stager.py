@@ -1,0 +1,84 @@
+"""A recording and a model in, a night out."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.model import Model
+from sleepzoo.core.stages import STAGES, UNSCORED, UNSCORED_CODE
+from sleepzoo.core.streaming import CHUNK_SIZE, night_logits
+from sleepzoo.signals.opening import Source, open_recording
+from sleepzoo.signals.overrides import Override
+from sleepzoo.staging.inputs import NightInputs
+from sleepzoo.staging.night import Night
+from sleepzoo.staging.smoothing import median_filter
+from sleepzoo.staging.spectrogram import Spectrogram
+from sleepzoo.zoo.factory import resolve
+
+DEFAULT_MODEL = "anymontage"
+
+
+def stage(
+    source: Source,
+    model: Model | str = DEFAULT_MODEL,
+    *,
+    channels: Override | None = None,
+    unit: str | Mapping[str, str] | None = None,
+    rate: float | Sequence[float] | None = None,
+    labels: Sequence[str] | None = None,
+    chunk_size: int = CHUNK_SIZE,
+) -> Night:
+    """Stage every whole 30 s epoch of a recording. One with no usable signal gets "?".
+
+    Args:
+        source: The path of an EDF, a BDF or any file that MNE reads; an `mne.io.Raw`; or
+            microvolts as `[channels, samples]`. It may last up to 14 days, at 50 Hz or more.
+        model: The name of a model with weights, or a model. That runs on its own device, in
+            eval mode, and is left as it was.
+        channels: Overrides the choice by label. A list, such as `["C4-M1", "E1-M2"]`, says what
+            to use; a mapping, such as `{"eeg": "C3-M2", "emg": None}`, changes only those inputs.
+        unit: "uV", "mV", "V" or "nV", for all channels or by label, if the source's is wrong.
+        rate: For an array, its rate in Hz, or one for each of a list of channels.
+        labels: For an array, a label for each channel.
+        chunk_size: The epochs that the network holds at once. The result does not depend on it.
+    """
+    recording = open_recording(source, rate=rate, labels=labels, unit=unit)
+    model = resolve(model)
+    inputs = NightInputs.of(recording, model.definition, channels)
+
+    sums = np.zeros((recording.epochs, len(STAGES)), np.float32)
+    for run in inputs.runs:
+        logits = night_logits(model, run.signals, run.valid, chunk_size=chunk_size)
+        sums[run.answers] += _softmax(logits[run.answers], model)
+    scored = sums.any(axis=1)
+    sums[~scored] = 1
+    codes = np.where(scored, sums.argmax(axis=1), UNSCORED_CODE)
+
+    shown = next(iter(inputs.channels))
+    return Night(
+        [
+            (*STAGES, UNSCORED)[code]
+            for code in median_filter(codes, model.definition.median_filter)
+        ],
+        probabilities=sums / sums.sum(axis=1, keepdims=True),
+        start=recording.start,
+        name=recording.name,
+        channels=list(inputs.channels),
+        flags={label: channel.flags for label, channel in inputs.channels.items()},
+        model=model.definition.name,
+        provenance=model.provenance,
+        _spectrogram=Spectrogram.of(shown, inputs.channels[shown].samples),
+    )
+
+
+def _softmax(logits: NDArray[np.float32], model: Model) -> NDArray[np.float32]:
+    probabilities = torch.from_numpy(logits).softmax(dim=1).numpy()
+    if np.isnan(probabilities).any():
+        raise SleepzooError(
+            f"The model {model.definition.name!r} gave scores that are not numbers. Its weights "
+            "may be damaged, or its training may have diverged."
+        )
+    return probabilities
