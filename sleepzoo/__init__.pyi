@@ -35,7 +35,9 @@ from .hypnograms.reading import read_hypnogram as read_hypnogram
 from .staging.explanation import explain as explain
 from .staging.night import Night as Night
 from .staging.stager import stage as stage
+from .training.cross_validation import cross_validate as cross_validate
 from .training.evaluation import evaluate as evaluate
+from .training.results import Evaluation as Evaluation
 from .training.run import train as train
 from .zoo.factory import create as create
 from .zoo.folder import save as save

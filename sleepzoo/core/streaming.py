@@ -4,7 +4,8 @@ The night advances a chunk at a time. Every block keeps just enough of its outpu
 after it to look back on, so no block sees an epoch twice unless it mixes epochs itself.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -47,17 +48,24 @@ def night_logits(
     model.check_inputs([None if s is None else s.shape[1:] for s in signals], features)
     night = _Night(model, signals, valid, features, dataset)
     logits = np.empty((len(valid), len(STAGES)), np.float32)
+    with evaluating(model):
+        for start in range(0, len(valid), chunk_size):
+            stop = min(start + chunk_size, len(valid))
+            logits[start:stop] = night.advance(start, stop).float().cpu().numpy()
+    return logits
+
+
+@contextmanager
+def evaluating(model: Model) -> Iterator[None]:
+    """Eval mode without gradients; afterwards each module is back in its own mode."""
     modes = [(module, module.training) for module in model.modules()]
     try:
         model.eval()
         with torch.no_grad():
-            for start in range(0, len(valid), chunk_size):
-                stop = min(start + chunk_size, len(valid))
-                logits[start:stop] = night.advance(start, stop).float().cpu().numpy()
+            yield
     finally:
         for module, mode in modes:
             module.training = mode
-    return logits
 
 
 class _Buffer:
