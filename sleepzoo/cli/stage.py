@@ -94,8 +94,12 @@ def stage(
     )
     output = None if output == Path("-") else output
     several = len(recordings) > 1 or is_folder(recordings[0])
-    if output and (several or os.path.isdir(output) or not output.suffix):
-        suffix = f".{file_format or Format.CSV}"
+    suffix = f".{file_format or Format.CSV}"
+    into_folder = output and (os.path.isdir(output) or not output.suffix)
+    single_files = (hypnogram and not os.path.isdir(hypnogram)) or (report and report.suffix)
+    if output and into_folder and single_files and not several:
+        output, into_folder = output / f"{recordings[0].stem}{suffix}", False
+    if output and (several or into_folder):
         planned = plan(
             recordings, options, output, suffix=suffix, hypnograms=hypnogram, reports=report
         )
@@ -177,6 +181,8 @@ def print_night(night: "Night", reference: "Hypnogram | None", console: Console)
 
     channels = ", ".join(night.channels)
     console.print(f"{night.name}: {len(night)} epochs, staged by {night.model} from {channels}")
+    if night.provenance:
+        console.print(f"Its weights learnt from {night.provenance.learnt_from}.")
     if faults := night._faults():
         counts = ", ".join(f"{epochs.sum()} {kind}" for kind, epochs in faults.items())
         console.print(f"Flagged epochs: {counts}")

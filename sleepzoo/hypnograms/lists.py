@@ -31,7 +31,9 @@ def _is_heading(line: str, codes: Codes | None) -> bool:
     """To drop a mistyped first stage as a heading would shift the whole night."""
     if codes is not None and line.lower() in str(codes).lower():
         return False
-    return bool(re.search(r"[\[:=]|stag|stad|hypno|label|scor|sleep|\S+ \S+ \S", line.lower()))
+    return bool(
+        re.search(r"[\[:=]|stag|stad|hypno|label|scor|sleep|\S+ \S+ \S", line[:200].lower())
+    )
 
 
 def is_elan(rows: list[Row]) -> bool:

@@ -10,6 +10,7 @@ from sleepzoo.hypnograms.scoring import MAX_ROWS
 
 MAX_BYTES = 50_000_000
 MAX_CELLS = 6_000_000
+MAX_LINE = 100_000
 Row = list[str]
 
 _MARKS = {
@@ -39,7 +40,7 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode(_code_page(data) if encoding == "utf-8" else encoding, "replace")
+        text = _with_code_page(data) if encoding == "utf-8" else data.decode(encoding, "replace")
     text = text.rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if re.search(r"[\0-\x08\x0e-\x19]", text):
         raise SleepzooError(
@@ -48,12 +49,14 @@ def decode(data: bytes) -> str:
     return text.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")
 
 
-def _code_page(data: bytes) -> str:
-    """The one stage name outside ASCII is the French for wake, so its spelling settles this."""
-    for encoding in ("mac-roman", "cp850"):
-        if any(word.encode(encoding) in data for word in ("Éveil", "éveil", "ÉVEIL")):
-            return encoding
-    return "cp1252"
+def _with_code_page(data: bytes) -> str:
+    """Read the bytes that are not UTF-8 by a code page, since edited files hold both.
+
+    The one stage name outside ASCII is the French for wake, so its spelling settles which.
+    """
+    spelt = (page for page in ("mac-roman", "cp850") if "Éveil".encode(page) in data)
+    upper_half = bytes(range(128, 256)).decode(next(spelt, "cp1252"), "replace")
+    return data.decode(errors="surrogateescape").translate(dict(enumerate(upper_half, 0xDC80)))
 
 
 def split_rows(text: str) -> list[Row]:
@@ -61,6 +64,10 @@ def split_rows(text: str) -> list[Row]:
     if text.count("\n") > MAX_ROWS or sum(map(text.count, _SEPARATORS + " ")) > MAX_CELLS:
         raise too_large()
     lines = [line for line in text.split("\n") if line.strip() and not _COMMENT.match(line)]
+    if max(map(len, lines), default=0) > MAX_LINE:
+        raise SleepzooError(
+            f"It has a line of over {MAX_LINE:,} characters. Give each epoch a row."
+        )
     separator = _separator(lines[len(lines) // 2 :][:200])
     if separator is None:
         cells = [[line.strip().strip('"')] for line in lines]

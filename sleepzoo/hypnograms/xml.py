@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 
 from sleepzoo.core.errors import SleepzooError, suggest
 from sleepzoo.core.stages import EPOCH_SECONDS
-from sleepzoo.hypnograms.scoring import MAX_ROWS, Event, Scoring, listed
-from sleepzoo.hypnograms.text import too_large
+from sleepzoo.hypnograms.scoring import Event, Scoring, listed
 from sleepzoo.hypnograms.times import is_clock, moment, number
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
+
+MAX_TAGS = 600_000
 
 
 def read_xml(text: str, scorer: str | None, epoch_seconds: float | None) -> Scoring:
@@ -33,8 +34,10 @@ def _parse(text: str) -> "Element":
     """The tree, with tags in lower case and without namespaces."""
     from defusedxml import DefusedXmlException, ElementTree
 
-    if text.count("<") + text.count("=") > MAX_ROWS:
-        raise too_large()
+    if text.count("<") + text.count("=") > MAX_TAGS:
+        raise SleepzooError(
+            f"Its XML is past the limit of {MAX_TAGS:,} tags and attributes. Export only stages."
+        )
     try:
         # The text is decoded already, and the encoding that it declares is often wrong.
         root = ElementTree.fromstring(re.sub(r"^<\?xml[^>]*>", "", text.lstrip()))

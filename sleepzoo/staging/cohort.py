@@ -76,6 +76,8 @@ def stage_cohort(
         (path for job in jobs.values() for path in job.inputs),
         [summary, *(path for job in jobs.values() for path in job.outputs)],
     )
+    if summary.is_file() and not force and not (folder / RECEIPTS).exists():
+        raise SleepzooError(_not_ours(summary))
     options = next(iter(jobs.values())).options
     kind, _, place = options.model.partition(":")
     if kind == "local-dir":  # workers have a working directory of their own
@@ -95,25 +97,33 @@ def stage_cohort(
         outcomes[task.name] = _failure(result) if isinstance(result, Exception) else result
         yield task.name, outcomes[task.name]
     _write_summary({name: outcomes[name] for name in jobs}, summary)
+    (folder / RECEIPTS).mkdir(exist_ok=True)  # marks the table as ours even if every night failed
 
 
 def _earlier_outcome(task: _Task) -> Outcome | None:
     """The outcome of a recording that is not to be staged now."""
-    job = task.job
-    beside = [path for path in job.outputs if path.parent == job.recording.parent]
-    foreign = [path for path in beside if os.path.exists(path) and not task.receipt.exists()]
-    if foreign:  # it may well be an expert's scoring
-        return Outcome(
-            error=f"{foreign[0]} is not from an earlier run. Give --force to replace it."
-        )
     try:
         receipt = msgspec.json.decode(task.receipt.read_bytes(), type=Outcome)
-        current = RECEIPT_FORMAT, _digest_inputs(task)
-        intact = _digest_outputs(job).items() <= receipt.outputs.items()
-    except (OSError, ValueError, SleepzooError):
+    except (OSError, ValueError):
+        receipt = Outcome()
+    for path in task.job.outputs:
+        # A file beside the recording and of its name may well be an expert's scoring.
+        beside = path.parent == task.job.recording.parent
+        if beside and os.path.exists(path) and path.suffix not in receipt.outputs:
+            return Outcome(error=_not_ours(path))
+    try:
+        done = (
+            receipt.format == RECEIPT_FORMAT
+            and _digest_outputs(task.job).items() <= receipt.outputs.items()
+            and receipt.inputs == _digest_inputs(task)
+        )
+    except (OSError, SleepzooError):
         return None
-    done = intact and (receipt.format, receipt.inputs) == current
     return replace(receipt, skipped=True) if done else None
+
+
+def _not_ours(path: Path) -> str:
+    return f"{path} is not from an earlier run. Choose another folder, or give --force."
 
 
 def _perform(task: _Task) -> Outcome:

@@ -50,7 +50,7 @@ def plan(
         name: Job(
             recording=recording,
             options=options,
-            hypnogram=scorings.of(name) if scorings else None,
+            hypnogram=scorings.of(name, output / f"{name}{suffix}") if scorings else None,
             output=output / f"{name}{suffix}",
             report=reports and reports / f"{name}.html",
         )
@@ -117,7 +117,7 @@ class _Scorings:
         self.stems = {Path(name).name.casefold() for name in names}
         self.files = cache(self._files)
 
-    def of(self, name: str) -> Path | None:
+    def of(self, name: str, output: Path) -> Path | None:
         stem = Path(name).name.casefold()
         # Sleep-EDF varies the letter before "-PSG", and BIDS has "_events" for "_eeg".
         beginning = re.sub(r"(.\\?-psg|_eeg)$", r"[^-_.]?", re.escape(stem))
@@ -125,6 +125,7 @@ class _Scorings:
         for folder in (self.folder / Path(name).parent, self.folder):
             found = [path for low, path in self.files(folder) if pattern.match(low)]
             found = [path for path in found if not self._is_anothers(path, stem)]
+            found = [path for path in found if path != output] or found  # from an earlier run
             if len(found) == 1:
                 return found[0]
             if found:

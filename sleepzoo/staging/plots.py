@@ -106,7 +106,7 @@ def _draw_hypnodensity(axes: Axes, night: Night) -> None:
         linewidth=0,
         rasterized=True,
     )
-    axes.set(ylabel="Probability", ylim=(0, 1), facecolor=COLOURS[UNSCORED])
+    axes.set(ylabel="Hypnodensity", ylim=(0, 1), facecolor=COLOURS[UNSCORED])
     axes.set_yticks([0, 0.5, 1], ["0", "0.5", "1"])
 
 

@@ -3,6 +3,8 @@
 from datetime import datetime, timedelta
 from itertools import groupby
 
+import edfio
+
 STAGES = ["W"] * 3 + ["N1"] + ["N2"] * 30 + ["N3"] * 4 + ["?", "N2", "REM", "REM", "W"]
 START = datetime(2020, 3, 9, 23, 58, 30)
 
@@ -76,8 +78,7 @@ TEXTS = {
     ),
     "iso.csv": "start,stage\n" + epochs("{at:%Y-%m-%dT%H:%M:%S},{stage}\n"),
     "luna.annot": "# W\n# N1\nclass\tinstance\tchannel\tstart\tstop\tmeta\n"
-    "arousal\t.\tC3\t41.500\t47.000\t.\n"
-    + stretches("{stage}\t.\t.\t{onset}.000\t{end}.000\t.\n"),
+    "arousal\t.\tC3\t41.500\t47.000\t.\n" + stretches("{stage}\t.\t.\t{onset}.000\t{end}.000\t.\n"),
     "luna-plus.annot": stretches("{stage}\t.\t{onset}\t+{duration}\n"),
     "luna-dots.annot": epochs("{stage}\t{at:%H:%M:%S}\t...\n"),
     "luna-stops.annot": stretches("{stage}\t{onset}\t{end}\n"),
@@ -117,3 +118,20 @@ TEXTS = {
     )
     + "</stages></rater></annotations>\n",
 }
+
+
+def edf_bytes(annotations, signals=(), start=START):
+    """An EDF+ file by edfio, with annotations given as (onset, duration, text)."""
+    return edfio.Edf(
+        list(signals),
+        patient=edfio.Patient(name="Jane_Doe"),
+        recording=edfio.Recording(startdate=start.date()),
+        starttime=start.time(),
+        annotations=[edfio.EdfAnnotation(*annotation) for annotation in annotations],
+    ).to_bytes()
+
+
+_WORDS = spelled("W,1,2,4,R,?")
+ANNOTATIONS = [(12.5, None, "Lights off"), (40, 3, "Movement")] + [
+    (onset, duration, f"Sleep stage {_WORDS[stage]}") for onset, duration, stage in runs()
+]
