@@ -33,6 +33,7 @@ FEATURES: dict[str, tuple[float, float | None]] = {
     "FC_LocalSimple_mean3_stderr": (0.4, 0.15),
 }
 _SMALLEST_RATIO = 0.01
+_LIMIT = 10
 
 
 class Catch22(FeatureTokenizer):
@@ -83,4 +84,4 @@ class Catch22(FeatureTokenizer):
         features = torch.where(features.isfinite(), features, self.typical)
         by_ratio = (features / self.typical).clamp(min=_SMALLEST_RATIO).log()
         distance = (features - self.typical) / self.spread
-        return torch.where(self.spread > 0, distance.asinh(), by_ratio)
+        return torch.where(self.spread > 0, distance.asinh(), by_ratio).clamp(-_LIMIT, _LIMIT)
