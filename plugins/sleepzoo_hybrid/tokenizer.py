@@ -42,8 +42,8 @@ class CNNBiLSTM(Tokenizer):
             nn.BatchNorm2d(first),
             nn.ReLU(inplace=True),
             nn.Conv2d(first, second, (1, 5), (1, 2), (0, 2), bias=False),
-            nn.BatchNorm2d(second),
             nn.MaxPool2d((1, math.ceil(length / steps)), ceil_mode=True),
+            nn.BatchNorm2d(second),
             nn.ReLU(),
         )
         self.lstm = nn.LSTM(second, width, batch_first=True, bidirectional=True)

@@ -48,23 +48,17 @@ class FIC(Fusion):
     ) -> None:
         super().__init__()
         self.align = AlignStreams(streams)
-        stride = max(1, self.align.features // positions)
         # A convolution of (segment, last result) is the sum of a term for each. The segments'
         # terms are then computed all at once, outside the recurrence.
-        self.segment_terms = nn.ModuleList(
-            nn.Sequential(
-                nn.Conv1d(1, width, 2 * stride + 1, stride, padding=stride, bias=False),
-                nn.BatchNorm1d(width),
-            )
-            for _ in streams
-        )
+        stride = max(1, self.align.features // positions)
+        self.segment_terms = nn.ModuleList(_Convolution(width, stride) for _ in streams)
         self.memory_terms = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in streams)
         self.first_memory = nn.Parameter(0.02 * torch.randn(width))
 
     def forward(self, streams: Sequence[Tensor], batch: Batch) -> Tensor:
         aligned = self.align(streams, batch)  # [batch, epochs, segments, streams, samples]
         terms = [  # for each stream and segment, [batch, epochs, positions, width]
-            layer(x.reshape(-1, 1, x.shape[3])).mT.unflatten(0, x.shape[:3]).contiguous().unbind(2)
+            layer(x).unbind(2)
             for layer, x in zip(self.segment_terms, aligned.unbind(3), strict=True)
         ]
         results = [self.first_memory]
@@ -78,3 +72,19 @@ class FIC(Fusion):
             weights = (first @ second.mT / first.shape[3] ** 0.5).softmax(dim=3)
             results.append((weights.mean(dim=2).unsqueeze(3) * second).sum(dim=2))
         return torch.stack(results[1:], dim=2)
+
+
+class _Convolution(nn.Module):
+    """A kernel of two strides, as a matrix product: Conv1d is slow on one short channel."""
+
+    def __init__(self, width: int, stride: int) -> None:
+        super().__init__()
+        self.stride = stride
+        self.filters = nn.Linear(2 * stride + 1, width, bias=False)
+        self.norm = nn.BatchNorm1d(width)
+
+    def forward(self, waves: Tensor) -> Tensor:
+        """`[..., samples]` to `[..., positions, width]`."""
+        padded = nn.functional.pad(waves, (self.stride, self.stride))
+        filtered = self.filters(padded.unfold(-1, self.filters.in_features, self.stride))
+        return self.norm(filtered.flatten(0, -2)).view_as(filtered)

@@ -48,12 +48,12 @@ def _cnn(filters: int, kernel: int, stride: int, pool: int) -> nn.Sequential:
     return nn.Sequential(
         nn.ZeroPad2d((kernel // 2, (kernel - 1) // 2, 0, 0)),  # the length depends on strides alone
         nn.Conv2d(1, filters, (1, kernel), (1, stride), bias=False),
-        nn.BatchNorm2d(filters),
         nn.MaxPool2d((1, pool), ceil_mode=True),
+        nn.BatchNorm2d(filters),
         nn.ReLU(),
         nn.Conv2d(filters, filters, (1, 5), padding=(0, 2), bias=False),
-        nn.BatchNorm2d(filters),
         nn.MaxPool2d((1, 4), ceil_mode=True),
+        nn.BatchNorm2d(filters),
         nn.ReLU(),
     )
 

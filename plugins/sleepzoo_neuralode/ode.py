@@ -33,7 +33,7 @@ class NeuralODE(TemporalEncoder):
         width: Size = 32,
         hidden: Size = 64,
         method: Literal["dopri5", "rk4", "euler"] = "dopri5",
-        steps: Size = 8,
+        steps: Size = 4,
         tolerance: float = 1e-5,
         training_tolerance: float = 1e-3,
         adjoint: bool = False,

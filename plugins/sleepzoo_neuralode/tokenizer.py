@@ -26,7 +26,7 @@ class MultiscaleCNN(Tokenizer):
         kernels: tuple[Size, ...] = (5, 15),
         # The paper leaves the depth, widths, pooling and stride open.
         filters: tuple[Size, ...] = (16, 32, 32),
-        pools: tuple[Size, ...] = (2, 4, 3),
+        pools: tuple[Size, ...] = (4, 3, 2),
         stride: Size = 2,
         dropout: Fraction = 0.1,
     ) -> None:
@@ -56,8 +56,8 @@ def _branch(
     for inputs, outputs, pool in zip((1, *filters[:-1]), filters, pools, strict=True):
         branch += nn.Sequential(
             nn.Conv2d(inputs, outputs, (1, kernel), (1, stride), (0, kernel // 2), bias=False),
+            nn.MaxPool2d((1, pool), ceil_mode=True),  # early, so that the next two have less to do
             nn.BatchNorm2d(outputs),
-            nn.MaxPool2d((1, pool), ceil_mode=True),
-            nn.ReLU(),  # commutes with the pooling, and has less to do after it
+            nn.ReLU(),
         )
     return branch
