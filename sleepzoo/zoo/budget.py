@@ -38,7 +38,8 @@ class Budget(TorchFunctionMode):
         self._require(_estimate(getattr(func, "__name__", ""), args, kwargs))
         result = func(*args, **kwargs)
         for tensor in _tensors([result]):
-            if not self._hold(tensor) and tensor.numel() > _stored_values(tensor):
+            self._hold(tensor)
+            if tensor.numel() > _stored_values(tensor):
                 self._require(tensor.numel())  # an expanded view, which the next call would copy
         self._require(0)
         return result
@@ -50,15 +51,14 @@ class Budget(TorchFunctionMode):
                 "fit the spec. Get a fresh copy."
             )
 
-    def _hold(self, tensor: Tensor) -> bool:
-        """Charge for a tensor's memory until it is freed; False if that was done before."""
+    def _hold(self, tensor: Tensor) -> None:
+        """Charge for a tensor's memory until it is freed. Views share it."""
         storage, values = tensor.untyped_storage(), _stored_values(tensor)
         if id(storage) in self.held:
-            return False
+            return
         self.held.add(id(storage))
         self.values_left -= values
         weakref.finalize(storage, self._release, id(storage), values).atexit = False
-        return True
 
     def _release(self, key: int, values: int) -> None:
         self.held.discard(key)
@@ -145,6 +145,7 @@ _ESTIMATES: dict[str, Callable[..., float]] = {
     "eye": lambda rows, columns=None, **_: rows * (columns or rows),
     "linear": lambda x, weight, *_, **__: x.numel() / x.shape[-1] * len(weight),
     "multi_head_attention_forward": _attention,
+    "pad": lambda x, pad, *_, **__: x.numel() * (1 + sum(pad[:2]) / x.shape[-1]),
     "outer": lambda left, right: left.numel() * right.numel(),
     "repeat": lambda x, *times: x.numel() * _shaped(*times),
     "stft": _spectra,

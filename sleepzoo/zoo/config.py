@@ -30,7 +30,7 @@ UNNAMED = "custom"  # the name of a model that was made from a bare spec
 # An absolute, home-relative or dot-relative path, quoted or not; but no URL.
 _ROOT = r"(?:~\w*/|\.\.?[/\\]|/(?=[\w.])|[A-Za-z]:[/\\](?!/)|\\\\)"
 _LOCAL_PATH = re.compile(
-    rf"""(?<=['"])([\w-]{(2,)}:)?{_ROOT}[^'"]*(?=['"])|(?<![^\s:=(,]){_ROOT}[^\s,)]*"""
+    rf"""(?<=['"])([\w-][\w-]+:)?{_ROOT}[^'"]*(?=['"])|(?<![^\s:=(,]){_ROOT}[^\s,)]*"""
 )
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 

@@ -1,10 +1,11 @@
 """Getting a model folder from the Hugging Face Hub into huggingface_hub's cache."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError, warn
+from sleepzoo.zoo.card import CARD
 from sleepzoo.zoo.config import CONFIG, Config, check_size, not_a_model, read_config
 from sleepzoo.zoo.weights import WEIGHTS, checksum
 
@@ -103,11 +104,13 @@ def _cached(repo: str, revision: str | None, sha256: str | None) -> Path | None:
 
 
 def _download_commit(repo: str, commit: str | None, sha256: str | None) -> Path:
-    from huggingface_hub import hf_hub_download
+    from huggingface_hub import errors, hf_hub_download
 
     # The config comes first, so that the weights of another library are never fetched.
     folder = Path(hf_hub_download(repo, CONFIG, revision=commit, force_download=True)).parent
     expected = _config(folder, sha256).sha256
+    with suppress(errors.RemoteEntryNotFoundError):
+        hf_hub_download(repo, CARD, revision=commit)
     for again in (False, True):  # the second time replaces a cached file that is damaged
         path = hf_hub_download(repo, WEIGHTS, revision=commit, force_download=again)
         if checksum(Path(path)) == expected:

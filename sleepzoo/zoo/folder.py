@@ -78,15 +78,20 @@ def check_writable(folder: Path) -> Config | None:
     return None
 
 
-def set_provenance(folder: StrPath, provenance: Provenance | None, source: str = HERE) -> None:
+def set_provenance(folder: StrPath, provenance: Provenance | None) -> None:
     """Change the facts in a saved folder, as when figures are added, and write its card again."""
     path = Path(folder).expanduser()
     with failing_as(f"Cannot update {folder}"):
-        encoded = replace(read_config(path), provenance=provenance).encode()
-        card = render_card(decode_config(encoded), source)
-        with atomic_write(path / CONFIG) as draft:
-            draft.write_bytes(encoded)
-        _write_card(path, card)
+        rewrite(path, replace(read_config(path), provenance=provenance), HERE)
+
+
+def rewrite(folder: Path, config: Config, source: str) -> None:
+    """Write a config for the weights that are there, and a card whose example loads `source`."""
+    encoded = config.encode()
+    card = render_card(decode_config(encoded), source)
+    with atomic_write(folder / CONFIG) as draft:
+        draft.write_bytes(encoded)
+    _write_card(folder, card)
 
 
 def load(folder: Path, *, pretrained: bool = True, quiet: bool = False) -> Model:

@@ -46,18 +46,17 @@ def pull(source: str, folder: StrPath | None = None) -> Path:
         if folder is None:
             return cached
         weights = weights_path(cached, config).read_bytes()
-        card = _own_card(cached)
-        if source.startswith(HUB):
-            with hub_errors():
-                card = _card_on_hub(source.removeprefix(HUB).partition("@")[0], cached.name)
-    return write_folder(folder, config, weights, None if card and is_generated(card) else card)
+        card = _edited_card(cached)
+    return write_folder(folder, config, weights, card)
 
 
 def list_hub_models(limit: int = 1000) -> list[str]:
     """The sleepzoo models on the Hub as "hf-hub:owner/name", the most downloaded first."""
-    from huggingface_hub import HfApi
+    from huggingface_hub import HfApi, constants, get_session
 
     with failing_as("Cannot list the Hub's models"), hub_errors():
+        # Offline, this fails at once, where the listing would retry for 23 s.
+        get_session().head(constants.ENDPOINT, timeout=constants.HF_HUB_ETAG_TIMEOUT)
         found = HfApi().list_models(filter=LIBRARY, sort="downloads", limit=limit)
         return [HUB + model.id for model in found]
 
@@ -73,22 +72,29 @@ def _push(folder: Path, repo: str, private: bool) -> str:
     if private and not before.private:
         raise SleepzooError("it exists and is public. Make it private, or choose another name.")
     present = {file.rfilename for file in before.siblings or ()}
-    if present & {CONFIG, WEIGHTS}:
-        _check_is_ours(repo, before.sha, present)
+    is_ours = CONFIG in present and _is_readable(_fetch(repo, before.sha, CONFIG))
+    if present & {CONFIG, WEIGHTS} and not is_ours:
+        raise SleepzooError(
+            "it holds a model that this sleepzoo does not read. Choose another name, or delete "
+            f"its {CONFIG} and {WEIGHTS} first."
+        )
 
     config = read_config(folder)
     files: dict[str, Path | bytes] = {
         CONFIG: config.encode(),
         WEIGHTS: weights_path(folder, config),
     }
-    card = _own_card(folder)
-    if card is None or is_generated(card):
-        card = render_card(config, HUB + repo)
-    theirs = _card_on_hub(repo, before.sha) if CARD in present else None
+    card = _edited_card(folder) or render_card(config, HUB + repo)
+    theirs = ""
+    if CARD in present:
+        theirs = _fetch(repo, before.sha, CARD).read_text("utf-8", "replace")
     if not theirs or theirs == card or is_generated(theirs):
         files[CARD] = card.encode()
     else:
-        warn(f"The card of {repo} was edited, so it is kept. Check that it fits the new weights.")
+        warn(
+            f"The card of {repo} was written or edited by hand, so it is kept and may be out of "
+            f"date. To replace it, delete {CARD} there and push again."
+        )
     commit = api.create_commit(
         repo,
         [CommitOperationAdd(name, content) for name, content in files.items()],
@@ -98,34 +104,22 @@ def _push(folder: Path, repo: str, private: bool) -> str:
     return f"{HUB}{repo}@{commit.oid}"
 
 
-def _check_is_ours(repo: str, commit: str | None, present: set[str]) -> None:
+def _fetch(repo: str, commit: str | None, name: str) -> Path:
     from huggingface_hub import hf_hub_download
 
+    return Path(hf_hub_download(repo, name, revision=commit))
+
+
+def _is_readable(config: Path) -> bool:
     try:
-        if CONFIG not in present:
-            raise SleepzooError
-        read_config(Path(hf_hub_download(repo, CONFIG, revision=commit)).parent)
+        read_config(config.parent)
     except SleepzooError:
-        raise SleepzooError(
-            f"it holds a model that this sleepzoo does not read. Choose another name, or delete "
-            f"its {CONFIG} and {WEIGHTS} first."
-        ) from None
+        return False
+    return True
 
 
-def _own_card(folder: Path) -> str | None:
-    """A folder's README.md, if it is a model card and not the notes of some project."""
+def _edited_card(folder: Path) -> str | None:
+    """A folder's README.md, if it is a model card that someone edited, and not just any notes."""
     path = folder / CARD
     text = path.read_text("utf-8", "replace") if path.is_file() else ""
-    return text if f"library_name: {LIBRARY}" in text else None
-
-
-def _card_on_hub(repo: str, commit: str | None) -> str | None:
-    from huggingface_hub import errors, hf_hub_download, is_offline_mode
-
-    try:
-        path = hf_hub_download(repo, CARD, revision=commit)
-    except errors.EntryNotFoundError as error:
-        if isinstance(error, errors.RemoteEntryNotFoundError) or is_offline_mode():
-            return None
-        raise
-    return Path(path).read_text("utf-8", "replace")
+    return text if f"library_name: {LIBRARY}" in text and not is_generated(text) else None

@@ -1,0 +1,81 @@
+"""Keeps the bundled cards and the table in docs/models.md in step with the bundled weights.
+
+In a checkout, run `python -m sleepzoo.zoo.catalog` after a change to any of them.
+"""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.files import atomic_write
+from sleepzoo.core.provenance import Measurement, Provenance
+from sleepzoo.core.registry import registry
+from sleepzoo.zoo.card import as_figure, as_text, figures_of
+from sleepzoo.zoo.config import CONFIG, Config, read_config
+from sleepzoo.zoo.factory import BUNDLED
+from sleepzoo.zoo.folder import rewrite
+
+_LICENSE = "mit"
+_HEADER = (
+    "| Weights | Channels | Learnt from | Measured on real recordings |\n"
+    "| --- | --- | --- | --- |\n"
+)
+_TABLE = re.compile(re.escape(_HEADER) + r"(?:\|.*\n)*")
+
+
+def refresh(cards: Path, page: Path) -> None:
+    """Write each folder's config and card again, and the table on the page."""
+    rows = []
+    for folder in sorted(path.parent for path in cards.glob(f"*/{CONFIG}")):
+        config = _as_registered(folder)
+        rewrite(folder, config, config.full_name)
+        rows.append(_row(config))
+    text = _TABLE.sub(lambda _: _HEADER + "".join(rows), page.read_text("utf-8"))
+    with atomic_write(page) as draft:
+        draft.write_bytes(text.encode())
+
+
+def _as_registered(folder: Path) -> Config:
+    """The folder's config with its tag and licence, and the plugin's present words and figures."""
+    config, named = read_config(folder), registry().models[folder.name]
+    run = config.provenance or Provenance()
+    tags = [weights.tag for weights in named.weights if not (weights.repo or weights.folder)]
+    if len(tags) != 1 or run.tag not in (None, tags[0]):
+        raise SleepzooError(
+            f"The weights in {folder} have the tag {run.tag!r}, but the model lists the bundled "
+            f"tags {tags}. Give it one Weights(tag) that says what they learnt from."
+        )
+    return replace(
+        config,
+        name=named.name,
+        description=named.description,
+        citation=named.citation,
+        published=named.published,
+        provenance=replace(run, tag=tags[0], license=_LICENSE),
+    )
+
+
+def _row(config: Config) -> str:
+    run = config.provenance or Provenance()
+    cells = [
+        f"[{config.full_name}](../zoo_cards/{config.name}/README.md)",
+        as_text(", ".join(channel.name + "?" * channel.optional for channel in config.channels)),
+        as_text(run.learnt_from),
+        "<br>".join(_summary(figure) for figure in run.figures if not figure.simulated)
+        or "untested on real data",
+    ]
+    return f"| {' | '.join(cells)} |\n"
+
+
+def _summary(measurement: Measurement) -> str:
+    figures = figures_of(measurement)
+    people = "1 person" if measurement.people == 1 else f"{measurement.people} people"
+    return (
+        f"{as_text(measurement.data)} ({people}, {measurement.epochs:,} epochs): accuracy "
+        f"{as_figure(figures['accuracy'])}, kappa {as_figure(figures['kappa'])}"
+    )
+
+
+if __name__ == "__main__":
+    refresh(BUNDLED, BUNDLED.parent / "docs" / "models.md")

@@ -1,0 +1,84 @@
+import pytest
+import torch
+from torch.nn import functional
+from torch.overrides import TorchFunctionMode
+
+import sleepzoo
+from sleepzoo import SleepzooError
+from sleepzoo.zoo.budget import Budget
+from tests.zoo.models import edit_config, load
+
+CNN = "subwindow_cnn(kernels=[16], filters=2, width=8)"
+
+
+class Tripwire(TorchFunctionMode):
+    """Sits under the budget, and sees the results of the calls that it lets through."""
+
+    largest = 0
+
+    def __torch_function__(self, func, types, args=(), kwargs=None):
+        result = func(*args, **(kwargs or {}))
+        if isinstance(result, torch.Tensor):
+            self.largest = max(self.largest, result.untyped_storage().nbytes() // 4)
+        return result
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        f"{CNN} > mean > mlp(width=16384, layers=2)",
+        f"{CNN} > mean > mlp(width=1, layers=16384)",
+        f"{CNN} > mean > mlp(width=2048, layers=100)",
+        f"{CNN} > mean > transformer(width=4, layers=16384) > linear",
+        f"{CNN} > mean > lstm(width=16384) > linear",
+        "subwindow_cnn(kernels=[1], filters=16384, stride=1, width=1) > mean > linear",
+        "segments(count=3000) > mean > transformer(width=1, heads=1, feedforward=16384) > linear",
+        "segments(count=3000) > mean > transformer(width=64, layers=1) "
+        "> gru(over=epochs, window=1024, stride=1) > linear",
+    ],
+)
+def test_a_spec_cannot_outgrow_its_weights(folder, spec):
+    edit_config(folder, spec=spec)
+    with Tripwire() as tripwire, pytest.raises(SleepzooError, match="far more than the weights"):
+        load(folder)
+    assert 0 < tripwire.largest < 70e6
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x: torch.zeros(20_000, 20_000),
+        lambda x: torch.full((20_000, 20_000), 1.0),
+        lambda x: torch.arange(4 * 10**8),
+        lambda x: torch.eye(20_000),
+        lambda x: x + x.T,
+        lambda x: x @ x.T,
+        lambda x: x.repeat(1, 20_000),
+        lambda x: x.new_zeros(20_000, 20_000),
+        lambda x: x.expand(-1, 20_000).contiguous(),
+        lambda x: torch.cat([x] * 20_000),
+        lambda x: functional.interpolate(x[None], 20_000),
+        lambda x: functional.pad(x, (0, 20_000)),
+    ],
+)
+def test_calls_are_refused_before_they_allocate(call):
+    column = torch.ones(20_000, 1)
+    with Tripwire() as tripwire, Budget([]), pytest.raises(SleepzooError):
+        call(column)
+    assert tripwire.largest <= 20_000
+
+
+def test_freed_memory_is_not_counted():
+    with Budget([]):
+        sizes = [torch.empty(2**25).numel() for _ in range(10)]
+        kept = torch.empty(2**25 + 1)
+        with pytest.raises(SleepzooError):
+            torch.empty_like(kept)
+    assert sum(sizes) > 2**26
+
+
+def test_every_named_model_fits_the_budget_of_its_own_weights(tmp_path):
+    names = [name for name in sleepzoo.list_models() if name.endswith(("montage", "edfx", "shhs"))]
+    for text in [*names, "timm > linear"]:
+        model = sleepzoo.create(text)
+        assert load(sleepzoo.save(model, tmp_path, float16=True)).spec == model.spec
