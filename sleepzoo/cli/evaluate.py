@@ -37,7 +37,7 @@ def evaluate(
     """Test trained models on scored nights, and compare them."""
     from sleepzoo.training import evaluation, report
 
-    evaluations = [evaluation.evaluate(model, data) for model in models]
+    evaluations = evaluation.compare(models, data)
     print_evaluations(evaluations)
     if output is not None:
         report.write_report(evaluations, output)

@@ -51,7 +51,7 @@ class Recipe:
         monitor: The validation metric that picks the best pass, such as "kappa" or "f1_N1";
             "last" keeps the last pass.
         patience: Stop after this many passes without a better `monitor`.
-        crop_probability: The share of sequences that are cut short at a random epoch.
+        crop_probability: The share of batches whose sequences are cut into short pieces.
         channel_dropout: The chance that a sequence goes without each optional channel.
         flip_probability: The chance that each channel of a sequence is inverted.
         gain_db: Each channel of a sequence is amplified or damped by up to this many decibels.

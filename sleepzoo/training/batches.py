@@ -52,8 +52,7 @@ class BatchReader:
     """Turns plans into augmented batches. All randomness comes from the given generator."""
 
     def __init__(self, nights: Sequence[TrainingNight], model: Model, recipe: Recipe) -> None:
-        assert recipe.sequence_length is not None
-        self.nights, self.recipe, self.length = nights, recipe, recipe.sequence_length
+        self.nights, self.recipe = nights, recipe
         self.waveform_channels = model.waveform_channels
         self.allowed = torch.tensor([[s in entry.night.stages for s in STAGES] for entry in nights])
         self.stage_weights = _stage_weights(nights, recipe)
@@ -75,13 +74,13 @@ class BatchReader:
         return TrainingBatch(signals, features, valid, targets, scored, allowed, dataset)
 
     def _read_labels(self, plan: BatchPlan, random: np.random.Generator) -> tuple[Tensor, Tensor]:
-        shape = (len(plan.sequences), self.length)
+        shape = (len(plan.sequences), plan.length)
         valid, codes = np.zeros(shape, bool), np.full(shape, UNSCORED_CODE)
         for row, (index, montage, start) in enumerate(plan.sequences):
             entry = self.nights[index]
-            length = min(self.length, len(entry.night) - start)
-            if random.random() < self.recipe.crop_probability:
-                length = random.integers(1, length + 1)
+            length = min(plan.length, len(entry.night) - start)
+            if plan.length != self.recipe.sequence_length:  # cropped: fill in the lengths between
+                length -= random.integers(length // 2 + 1)
             valid[row, :length] = entry.night.montages[montage].valid[start : start + length]
             if entry.labelled:
                 codes[row, :length] = entry.night.codes[start : start + length]
@@ -92,36 +91,36 @@ class BatchReader:
         self, plan: BatchPlan, random: np.random.Generator
     ) -> tuple[list[Tensor | None], dict[FeatureKey, Tensor]]:
         montages = [self.nights[night].night.montages[index] for night, index, _ in plan.sequences]
-        starts = plan.sequences[:, 2].tolist()
-        shifts = random.uniform(-1, 1, len(starts)) * self.recipe.shift_seconds
+        shifts = random.uniform(-1, 1, len(montages)) * self.recipe.shift_seconds
         signals: list[Tensor | None] = [None] * len(plan.channels)
         features = {}
         for channel in np.flatnonzero(plan.channels).tolist():
             stored = [s for montage in montages if (s := montage.signals[channel]) is not None]
             if stored and changes_signals(self.recipe):
                 # The cached features are those of the clean signal, so the model computes its own.
-                signals[channel] = distort(self._stack(stored, starts), shifts, self.recipe, random)
+                signals[channel] = distort(_stack(stored, plan), shifts, self.recipe, random)
                 continue
             if channel in self.waveform_channels:
-                signals[channel] = self._stack(stored, starts)
+                signals[channel] = _stack(stored, plan)
             for key in montages[0].features:
                 if key[0] == channel:
-                    features[key] = self._stack([m.features[key] for m in montages], starts)
+                    features[key] = _stack([m.features[key] for m in montages], plan)
         return signals, features
-
-    def _stack(self, arrays: Sequence[StoredArray], starts: Sequence[int]) -> Tensor:
-        stacked = np.empty((len(arrays), self.length, *arrays[0].shape[1:]), np.float32)
-        for row, array, start in zip(stacked, arrays, starts, strict=True):
-            epochs = array[start : start + self.length]
-            # A short night is padded with itself: zeros would skew the statistics of batch norm.
-            row[:] = epochs if len(epochs) == self.length else np.resize(epochs, row.shape)
-        return torch.from_numpy(stacked)
 
     def _targets(self, codes: Tensor, allowed: Tensor) -> Tensor:
         stages, smoothing = codes.clamp(min=0), self.recipe.label_smoothing
         labels = (1 - smoothing) * functional.one_hot(stages, len(STAGES))
         labels += smoothing * allowed / allowed.sum(-1, keepdim=True)
         return labels * (self.stage_weights[stages] * (codes != UNSCORED_CODE))[..., None]
+
+
+def _stack(arrays: Sequence[StoredArray], plan: BatchPlan) -> Tensor:
+    stacked = np.empty((len(arrays), plan.length, *arrays[0].shape[1:]), np.float32)
+    for row, array, start in zip(stacked, arrays, plan.sequences[:, 2].tolist(), strict=True):
+        epochs = array[start : start + plan.length]
+        # A short night is padded with itself: zeros would skew the statistics of batch norm.
+        row[:] = epochs if len(epochs) == plan.length else np.resize(epochs, row.shape)
+    return torch.from_numpy(stacked)
 
 
 def _stage_weights(nights: Sequence[TrainingNight], recipe: Recipe) -> Tensor:

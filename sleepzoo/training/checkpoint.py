@@ -36,6 +36,7 @@ class Position:
         log: A row for each pass that is done, without the figures that are undefined.
         best_pass: The one whose weights are kept; 0 stands for the starting weights.
         best_score: Its monitored figure, signed so that more is better.
+        best_loss: Its validation loss.
         scaler: The state of the gradient scaler of float16 training.
     """
 
@@ -45,6 +46,7 @@ class Position:
     log: list[dict[str, int | float]] = field(default_factory=list)
     best_pass: int = 0
     best_score: float | None = None
+    best_loss: float = 0.0
     scaler: dict[str, Any] = field(default_factory=dict)
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from sleepzoo.training.options import Options
 from sleepzoo.training.progress import say
 from sleepzoo.training.report import write_report
 from sleepzoo.training.results import Evaluation
-from sleepzoo.training.run_folder import RunFolder
+from sleepzoo.training.run_folder import WAY_OUT, RunFolder
 from sleepzoo.training.tally import Tally
 from sleepzoo.zoo.folder import set_provenance
 
@@ -65,10 +65,10 @@ def cross_validate(
     if not sources:
         raise SleepzooError("There is no model to train. Give a name or a spec.")
     experiments = [Experiment(source, data, Options(**options)) for source in sources]
-    names = [source if isinstance(source, str) else name_of(source) for source in sources]
+    names = [name_of(source) for source in sources]
     protocol = _protocol(experiments[0], folds, repeats, test_share)
     root = RunFolder(Path(output).expanduser())
-    folders = [root.path / folder for folder in _folder_names(experiments)]
+    folders = [root.path / folder for folder in _folder_names(names)]
 
     _check_folder(root, protocol.folds)
     for experiment, folder in zip(experiments, folders, strict=True):
@@ -112,25 +112,19 @@ def _protocol(
     )
 
 
-def _folder_names(experiments: Sequence[Experiment]) -> list[str]:
-    """A model's name; a spec, which may be long, also gets a digest. Order does not matter."""
-    names = []
-    for experiment in experiments:
-        name = experiment.source or name_of(experiment.start)
-        plain = re.sub(r"[^\w.]+", "-", name, flags=re.ASCII).strip("-.")[:50]
-        names.append(name if plain == name else f"{plain}-{facts.digest([name])[:6]}")
-        if names[-1] in names[:-1]:
+def _folder_names(names: Sequence[str]) -> Iterator[str]:
+    """A model's name as it is; of a spec, the beginning and a digest."""
+    for name in names:
+        if names.count(name) > 1:
             raise SleepzooError(f"{name} is given twice. Give each model once.")
-    return names
+        plain = re.sub(r"[^\w.]+", "-", name, flags=re.ASCII).strip("-.")[:50]
+        yield name if plain == name else f"{plain}-{facts.digest([name])[:6]}"
 
 
 def _check_folder(root: RunFolder, folds: list[Fold]) -> None:
-    has_runs = any(RunFolder(path).holds_work for path in root.path.glob("*/fold-*"))
-    if root.holds_work or (has_runs and root.folds.exists() and load_folds(root.folds) != folds):
-        raise SleepzooError(
-            f"{root.path} holds a run with other folds. Choose another output folder, or delete "
-            "this one to start again."
-        )
+    has_other = root.holds_folds and root.folds.exists() and load_folds(root.folds) != folds
+    if root.holds_work or has_other:
+        raise SleepzooError(f"{root.path} holds a run with other folds. {WAY_OUT}")
 
 
 def _run_folds(name: str, experiment: Experiment, protocol: _Protocol, folder: Path) -> Evaluation:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from accelerate import PartialState
+
 from sleepzoo.core.errors import warn
 from sleepzoo.core.files import StrPath
 from sleepzoo.core.model import Model
@@ -26,26 +28,29 @@ def evaluate(model: Model | str, data: Data, *, output: StrPath | None = None) -
         data: One dataset or several, which are pooled, such as "folder:DIR".
         output: A folder for the result as JSON, as a table and as figures.
     """
-    datasets, trained = open_datasets(data), resolve(model)
-    if trained is not model:
-        from accelerate import PartialState
-
-        trained.to(PartialState().device)
-    name = model if isinstance(model, str) else name_of(trained)
-    corpora = read_corpora(datasets, trained)
-    evaluation = summarise(
-        name,
-        trained,
-        datasets,
-        [score(trained, corpora)],
-        known=facts.known_subjects(trained.provenance, corpora),
-    )
+    (evaluation,) = compare([model], data)
     if output is not None:
         write_report([evaluation], output)
     return evaluation
 
 
-def name_of(model: Model) -> str:
+def compare(models: Sequence[Model | str], data: Data) -> list[Evaluation]:
+    """Evaluate each model. All are loaded first, so that a misspelt name costs no time."""
+    datasets, loaded = open_datasets(data), [resolve(model) for model in models]
+    evaluations = []
+    for source, model in zip(models, loaded, strict=True):
+        if isinstance(source, str):
+            model.to(PartialState().device)
+        corpora = read_corpora(datasets, model)
+        known = facts.known_subjects(model.provenance, corpora)
+        folds = [score(model, corpora)]
+        evaluations.append(summarise(name_of(source), model, datasets, folds, known=known))
+    return evaluations
+
+
+def name_of(model: Model | str) -> str:
+    if isinstance(model, str):
+        return model
     return model.spec if model.definition.name == UNNAMED else model.definition.name
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from sleepzoo.core.provenance import Measurement, Provenance, TrainingData
 from sleepzoo.datasets.base import Dataset
 from sleepzoo.datasets.cache import CachedNight
+from sleepzoo.datasets.people import public_subject
 from sleepzoo.training.corpus import Corpus
 from sleepzoo.training.tally import Tally
 
@@ -85,9 +86,11 @@ def _has_public_names(dataset: Dataset) -> bool:
 
 def _marks(night: CachedNight, dataset: Dataset) -> Iterator[str]:
     """A lab's own names are never hashed: the hash of a name can be found by trying names."""
-    yield digest([night.subject if _has_public_names(dataset) else night.key])
+    reuses_names = dataset.simulated and dataset.folder is not None  # whatever the files' seed
+    is_public = _has_public_names(dataset) or night.subject == public_subject(night.name)
+    yield digest([night.subject if is_public and not reuses_names else night.key])
     asleep = np.flatnonzero(night.codes > 0)
-    if len(asleep) and not dataset.simulated:
+    if len(asleep) and (reuses_names or not dataset.simulated):
         # The course of sleep is the same wherever the file lies and however wake is trimmed.
         course = night.codes[asleep[0] : asleep[-1] + 1]
         if np.count_nonzero(np.diff(course)) >= _CHANGES_THAT_IDENTIFY:

@@ -32,7 +32,7 @@ def draw_evaluations(evaluations: Sequence[Evaluation]) -> Figure:
 def _draw_confusion(axes: Axes, tally: Tally, figures: dict[str, float]) -> None:
     counts = tally.agreement.confusion
     shares = counts / counts.sum(axis=1, keepdims=True).clip(min=1)
-    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     for (row, column), share in np.ndenumerate(shares):
         text, colour = f"{share:.0%}\n{counts[row, column]:,}", "white" if share > 0.6 else "black"
         axes.text(column, row, text, color=colour, ha="center", va="center", size=8)
@@ -61,4 +61,4 @@ def _draw_reliability(axes: Axes, tally: Tally, figures: dict[str, float]) -> No
 def _unit_square(axes: Axes, title: str, x_label: str, y_label: str) -> None:
     axes.plot([0, 1], [0, 1], color="grey", linestyle=":")
     limits = (-0.03, 1.03)
-    axes.set(title=title, xlabel=x_label, ylabel=y_label, xlim=limits, ylim=limits, aspect="equal")
+    axes.set(title=title, xlabel=x_label, ylabel=y_label, xlim=limits, ylim=limits)

@@ -41,7 +41,7 @@ def draw_curves(log: Sequence[Row], kept_pass: int, path: Path) -> None:
         "Validation subjects": [name for name in names if not name.endswith("_loss")],
     }
     panels = {title: lines for title, lines in panels.items() if lines}
-    figure = Figure(figsize=(4.5 * len(panels), 3.5), layout="constrained")
+    figure = Figure(figsize=(5.5 * len(panels), 3.5), layout="constrained")
     for index, (title, lines) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(1, len(panels), index, title=title, xlabel="Pass")
         for name in lines:
@@ -50,6 +50,6 @@ def draw_curves(log: Sequence[Row], kept_pass: int, path: Path) -> None:
             axes.plot([row["pass"] for row in log], values, marker=".", label=label)
         axes.axvline(kept_pass, color="grey", linestyle=":", label="kept")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        axes.legend(frameon=False)
+        axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     with atomic_write(path) as draft:
         figure.savefig(draft, dpi=110)

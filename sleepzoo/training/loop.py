@@ -169,8 +169,10 @@ class Loop:
         position, totals, monitor = self.position, self.position.totals, self.recipe.monitor
         figures = self._validate() if self.validation else {}
         score = figures.get(monitor, math.nan) * (-1 if monitor == "loss" else 1)
-        if position.best_score is None or score > position.best_score:
-            position.best_pass = position.passes
+        loss = figures.get("loss", 0.0)  # breaks ties: the F1 of a rare stage may stay at 0
+        best = position.best_score
+        if best is None or (score, -loss) > (best, -position.best_loss):
+            position.best_pass, position.best_loss = position.passes, loss
             position.best_score = None if math.isnan(score) else score
             self.best = copy_of(self.model.state_dict())
         row: dict[str, float] = {"pass": position.passes}

@@ -14,6 +14,7 @@ from sleepzoo.zoo.config import CONFIG
 from sleepzoo.zoo.folder import check_writable, failing_as
 
 FORMAT = 1
+WAY_OUT = "Choose another output folder, or delete this one to start again."
 
 
 @dataclass(frozen=True)
@@ -50,17 +51,22 @@ class RunFolder:
     def holds_work(self) -> bool:
         return (self.path / CONFIG).exists() or self.checkpoint.exists()
 
+    @property
+    def holds_folds(self) -> bool:
+        return any(RunFolder(path).holds_work for path in self.path.glob("*/fold-*"))
+
     def check(self, settings: Mapping[str, Any]) -> None:
         """Refuse a folder with a model or a checkpoint that other settings made."""
         with failing_as(f"Cannot train into {self.path}"):
             check_writable(self.path)
+        if self.holds_folds:
+            raise SleepzooError(f"{self.path} holds a cross-validation. {WAY_OUT}")
         if not self.holds_work:
             return
-        way_out = "Choose another output folder, or delete this one to start again."
         try:
             earlier = msgspec.json.decode(self.settings.read_bytes(), type=dict)
         except (OSError, msgspec.DecodeError):
-            raise SleepzooError(f"{self.path} already holds a model. {way_out}") from None
+            raise SleepzooError(f"{self.path} already holds a model. {WAY_OUT}") from None
         now = json.loads(_encode(settings))
         if changes := [
             _change(name, earlier.get(name), value)
@@ -68,7 +74,7 @@ class RunFolder:
             if earlier.get(name) != value
         ]:
             raise SleepzooError(
-                f"{self.path} holds a run with other settings: {'; '.join(changes)}. {way_out}"
+                f"{self.path} holds a run with other settings: {'; '.join(changes)}. {WAY_OUT}"
             )
 
     def claim(self, settings: Mapping[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """Which sequences make up each batch of a pass."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,8 @@ from sleepzoo.core.channels import Channel
 from sleepzoo.core.recipe import Recipe
 from sleepzoo.core.stages import UNSCORED_CODE
 from sleepzoo.datasets.cache import CachedMontage, CachedNight
+
+_SHORTEST_PIECE = 4
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,12 @@ class BatchPlan:
     Attributes:
         sequences: A row for each: the index of its night, that of its montage, its first epoch.
         channels: Which of the model's channels they have.
+        length: Epochs in each.
     """
 
     sequences: NDArray[np.int64]
     channels: tuple[bool, ...]
+    length: int
 
 
 class Sampler:
@@ -72,8 +77,22 @@ class Sampler:
             alike = sequences[layout_of == index]
             count = max(1, round(len(alike) / self.batch_size))
             batches = np.resize(alike, (count, self.batch_size, alike.shape[1]))
-            plans += [BatchPlan(batch, tuple(map(bool, layout))) for batch in batches]
+            plans += [self._batch(batch, tuple(map(bool, layout)), random) for batch in batches]
         return [plans[index] for index in random.permutation(len(plans))]
+
+    def _batch(
+        self, sequences: NDArray[np.int64], channels: tuple[bool, ...], random: np.random.Generator
+    ) -> BatchPlan:
+        """A cropped batch has the same epochs in more and shorter pieces, so little is padding."""
+        if self.length == 1 or random.random() >= self.recipe.crop_probability:
+            return BatchPlan(sequences, channels, self.length)
+        halvings = max(1, int(math.log2(self.length / _SHORTEST_PIECE)))
+        count = 2 ** int(random.integers(1, halvings + 1))
+        length = self.length // count
+        pieces = sequences.repeat(count, axis=0)
+        pieces[:, 2] += np.tile(np.arange(count) * length, len(sequences))
+        inside = pieces[:, 2] < [len(self.nights[index].night) for index in pieces[:, 0]]
+        return BatchPlan(random.permutation(pieces[inside]), channels, length)
 
     def _draw(self, random: np.random.Generator) -> NDArray[np.int64]:
         sweep = self._sweep(np.arange(len(self.nights)), random)

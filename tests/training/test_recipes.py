@@ -1,0 +1,121 @@
+import math
+import re
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+import torch
+from torch.optim import lr_scheduler
+
+import sleepzoo
+from sleepzoo import Recipe, SleepzooError
+from sleepzoo.training import losses
+from sleepzoo.training.recipes import choose_recipe, learning_rate, parse_changes, with_sizes
+
+
+def test_losses_by_hand():
+    logits, stage = torch.tensor([[0.5, 0.2, 0.1, 0.1, 0.1]]).log(), torch.tensor([1])
+    assert losses.cross_entropy(logits, stage).item() == pytest.approx(-math.log(0.2))
+    assert losses.focal(logits, stage, gamma=2.5).item() == pytest.approx(0.8**2.5 * math.log(5))
+    assert losses.mse(logits, stage).item() == pytest.approx((0.25 + 0.64 + 0.03) / 5)
+
+
+def test_focal_loss_has_a_gradient_when_certain():
+    logits = torch.tensor([[200.0, 0, 0, 0, 0]], requires_grad=True)
+    losses.focal(logits, torch.tensor([0]), gamma=0.5).backward()
+    assert logits.grad.isfinite().all()
+
+
+@pytest.mark.parametrize(
+    ("settings", "scheduler"),
+    [
+        ({"schedule": "step", "schedule_period": 50}, lambda o: lr_scheduler.StepLR(o, 50, 0.1)),
+        (
+            {"schedule": "cosine", "schedule_period": 50, "min_learning_rate": 0.01},
+            lambda o: lr_scheduler.CosineAnnealingWarmRestarts(o, 50, eta_min=0.01),
+        ),
+        ({"schedule": "one_cycle"}, lambda o: lr_scheduler.OneCycleLR(o, 1, total_steps=1000)),
+    ],
+)
+def test_schedules_follow_torch(settings, scheduler):
+    recipe = Recipe(learning_rate=1, passes=1000, **settings)
+    optimizer = torch.optim.SGD([torch.zeros(1)], lr=1)
+    schedule = scheduler(optimizer)
+    optimizer.step()
+    for done in range(999):
+        assert learning_rate(recipe, done) == pytest.approx(schedule.get_last_lr()[0], abs=0.005)
+        schedule.step()
+
+
+def test_set_takes_words_lists_and_tables():
+    texts = [
+        "loss=focal",
+        "loss_options.gamma=2.5",
+        "learning_rate=3e-4",
+        "stage_weights=1,2,1,1,1",
+        "freeze=[tokenizer, gcn]",
+        "patience=None",
+        "noise=.1",
+        "dataset_batch_norm=true",
+    ]
+    assert choose_recipe(Recipe(patience=3), parse_changes(texts), fine_tuning=False) == Recipe(
+        loss="focal",
+        loss_options={"gamma": 2.5},
+        learning_rate=3e-4,
+        stage_weights=(1, 2, 1, 1, 1),
+        freeze=("tokenizer", "gcn"),
+        noise=0.1,
+        dataset_batch_norm=True,
+    )
+
+
+def test_another_loss_does_not_inherit_options():
+    focal = Recipe(loss="focal", loss_options={"gamma": 1})
+    assert choose_recipe(focal, {"loss": "mse"}, fine_tuning=False).loss_options == {}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("learningrate=1", "Did you mean 'learning_rate'"),
+        ("passes=0", "passes cannot be 0"),
+        ("passes=many", "passes cannot be 'many'"),
+        ("learning_rate=nan", "learning_rate cannot be nan"),
+        ("monitor=f1", "monitor cannot be 'f1'"),
+        ("schedule=step", "needs a schedule_period"),
+        ("stage_weights=1,2", "stage_weights cannot be"),
+        ("stage_weights=[[1,a]]", "stage_weights cannot be"),
+        ("passes", "key=value"),
+    ],
+)
+def test_bad_settings(text, message):
+    with pytest.raises(SleepzooError, match=message):
+        choose_recipe(Recipe(), parse_changes([text]), fine_tuning=False)
+
+
+def test_fine_tuning_is_gentle_unless_told_otherwise():
+    paper = Recipe(schedule="cosine", passes=500, reversal_weight=1, loss="focal")
+    gentle = choose_recipe(paper, None, fine_tuning=True)
+    assert (gentle.passes, gentle.reversal_weight, gentle.loss) == (10, 0, "focal")
+    assert gentle.learning_rate < paper.learning_rate / 3
+    assert choose_recipe(paper, {"learning_rate": 0.1}, fine_tuning=True).learning_rate == 0.1
+
+
+@pytest.mark.parametrize(
+    ("context", "epochs", "sizes"),
+    [
+        ("", 10**6, (1, 256)),
+        ("", 100, (1, 32)),
+        ("bigru(over=epochs, window=32) >", 10**6, (32, 8)),
+        ("gru(over=epochs, window=7, causal=true) >", 10**6, (19, 13)),
+    ],
+)
+def test_sizes_follow_the_context(context, epochs, sizes):
+    recipe = with_sizes(Recipe(), sleepzoo.create(f"psd > {context} linear"), epochs)
+    assert (recipe.sequence_length, recipe.batch_size) == sizes
+
+
+def test_every_setting_is_documented():
+    page = (Path(__file__).parents[2] / "docs/training.md").read_text()
+    first_cells = " ".join(re.findall(r"^\| (`.*?) \|", page, re.M))
+    assert [field.name for field in fields(Recipe) if f"`{field.name}`" not in first_cells] == []
