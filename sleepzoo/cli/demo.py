@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from sleepzoo.cli.output import stderr, stdout
+from sleepzoo.cli.recording_options import ModelOption
 from sleepzoo.cli.stage import print_night
 
 LABELS = ("EEG C4-M1", "EOG E1-M2", "EMG chin")
@@ -19,7 +20,7 @@ CAVEAT = (
 
 
 def demo(
-    model: Annotated[str, Option("--model", "-m", help="The model to stage with.")] = "anymontage",
+    model: ModelOption = "anymontage",
     report: Annotated[Path, Option("--report", "-o", help="The page to write.")] = Path(
         "sleepzoo-demo.html"
     ),

@@ -11,6 +11,7 @@ from rich.console import Console
 from typer import Option
 
 from sleepzoo.cli.output import print_table, stderr, stdout
+from sleepzoo.cli.recording_options import ChannelOption, ModelOption, UnitOption, parse_units
 from sleepzoo.core.errors import SleepzooError, warn
 from sleepzoo.core.stages import STAGES
 
@@ -30,11 +31,9 @@ class Format(StrEnum):
 
 def stage(
     recordings: Annotated[
-        list[Path], typer.Argument(metavar="RECORDING...", help="Files, or folders to search.")
+        list[Path], typer.Argument(metavar="RECORDING", help="Files, or folders to search.")
     ],
-    model: Annotated[
-        str, Option("--model", "-m", help="A name, local-dir:FOLDER or hf-hub:OWNER/NAME.")
-    ] = "anymontage",
+    model: ModelOption = "anymontage",
     output: Annotated[
         Path | None,
         Option("--output", "-o", help="A .csv, .txt, .edf or .tsv file, or a folder for several."),
@@ -45,14 +44,8 @@ def stage(
     report: Annotated[
         Path | None, Option(help="An .html page to write, or a folder for one a night.")
     ] = None,
-    channel: Annotated[
-        list[str] | None,
-        Option("--channel", "-c", help="A channel to use: C4-M1, eog=E1-M2, emg=none. Repeatable."),
-    ] = None,
-    unit: Annotated[
-        list[str] | None,
-        Option(help="Overrule the file's unit: uV, mV, V, nV, or LABEL=UNIT. Repeatable."),
-    ] = None,
+    channel: ChannelOption = None,
+    unit: UnitOption = None,
     codes: Annotated[
         str | None, Option(help="What the scoring's integers mean: aasm, nsrr, ... or 0=W,1=N1,...")
     ] = None,
@@ -87,7 +80,7 @@ def stage(
     options = Options(
         model=model,
         channels=tuple(channel or ()),
-        unit=_units(unit or []),
+        unit=parse_units(unit),
         codes=codes,
         epoch_seconds=epoch_seconds,
         scorer=scorer,
@@ -112,14 +105,6 @@ def stage(
     else:
         paths = {"hypnogram": hypnogram, "output": output, "report": report}
         _stage_one(Job(recording=recordings[0], options=options, **paths))
-
-
-def _units(given: list[str]) -> str | dict[str, str] | None:
-    if len(given) == 1 and "=" not in given[0]:
-        return given[0]
-    if not all("=" in entry for entry in given):
-        raise SleepzooError("Give --unit once for all channels, or as LABEL=UNIT for each.")
-    return dict(entry.rpartition("=")[::2] for entry in given) or None
 
 
 def _stage_one(job: "Job") -> None:
@@ -181,8 +166,6 @@ def print_night(night: "Night", reference: "Hypnogram | None", console: Console)
 
     channels = ", ".join(night.channels)
     console.print(f"{night.name}: {len(night)} epochs, staged by {night.model} from {channels}")
-    if night.provenance:
-        console.print(f"Its weights learnt from {night.provenance.learnt_from}.")
     if faults := night._faults():
         counts = ", ".join(f"{epochs.sum()} {kind}" for kind, epochs in faults.items())
         console.print(f"Flagged epochs: {counts}")

@@ -13,9 +13,10 @@ from typing import BinaryIO
 
 from sleepzoo.core.errors import SleepzooError, warn
 from sleepzoo.hypnograms.alignment import known_start
-from sleepzoo.hypnograms.scoring import MAX_ROWS, Event, Scoring, later
-from sleepzoo.hypnograms.text import MAX_BYTES, too_large
+from sleepzoo.hypnograms.scoring import Event, Scoring, later
+from sleepzoo.hypnograms.text import MAX_BYTES, MAX_ROWS, too_large
 
+MAX_RECORDS = 1_500_000  # over 14 days of the usual 1 s
 BDF = b"\xffBIOSEMI"
 _ANNOTATION_LIST = re.compile(
     rb"(?<![^\0])([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?)?)?\x14([^\0]*)"
@@ -65,12 +66,12 @@ def read_edf(path: Path) -> Scoring:
             held + bool(rest) if layout.records <= 0 else min(held + bool(rest), layout.records)
         )
         size = records * sum(size for _, size in layout.fields)
-        if size > MAX_BYTES or records * len(layout.fields) > MAX_ROWS:
+        if size > MAX_BYTES or records * len(layout.fields) > MAX_RECORDS:
             raise too_large()
         if held < layout.records:
             warn(f"{path.name} is shorter than its header says, so its last stages may be missing.")
         data = b"\0".join(_annotation_bytes(file, layout, records))
-    if data.count(b"\x14") > 2 * MAX_ROWS:
+    if data.count(b"\x14") > 2 * (records + MAX_ROWS):  # each record has a time stamp too
         raise too_large()
 
     events, first_record = [], None

@@ -18,8 +18,6 @@ from sleepzoo.hypnograms.hypnogram import CODES, Hypnogram
 from sleepzoo.hypnograms.labels import Codes, is_stage_event, translate
 
 MAX_DAYS = 14
-MAX_ROWS = 1_500_000
-"""More than `MAX_DAYS` at one row a second."""
 
 
 class Event(NamedTuple):
@@ -66,7 +64,7 @@ def to_hypnogram(scoring: Scoring, codes: Codes | None, epoch_seconds: float | N
                 f"A stage has the onset {event.onset:g} s and the duration {event.duration:g} s. "
                 "Correct it, or export the scoring again."
             )
-        _check_span(abs(event.onset) + event.duration)
+    _check_span(max(abs(event.onset) + event.duration for event in events))
     events = _with_durations(sorted(events, key=lambda event: event.onset), epoch_seconds)
 
     # The scorer's epochs need not begin on a multiple of 30 s. They move to the nearest one and

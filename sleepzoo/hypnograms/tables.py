@@ -85,9 +85,8 @@ def read_table(
 
     mixed = column in table.find("event")
     if mixed:  # other events may lack a time, and need none
-        cells = zip(
-            table.rows, table.cells(column), table.cells(table.find("onset")[0]), strict=True
-        )
+        times = table.cells(table.find("onset")[0])
+        cells = zip(table.rows, table.cells(column), times, strict=True)
         rows = [row for row, label, at in cells if is_label(label) or (label and _is_time(at))]
         table = replace(table, rows=rows)
     if not table.rows:
@@ -111,20 +110,25 @@ def _name(heading: str) -> str:
 
 
 def _with_heading(rows: list[Row]) -> Table | None:
-    for index, row in enumerate(rows[:MAX_PREAMBLE_ROWS]):
-        table = Table(rows[:index], row, [])
-        if len(row) < 2 or row[0].endswith(":") or any(map(is_clock, row)):
-            continue
-        labelled = table.find("stage") or table.find("event")
-        placed = table.find("onset") or table.find("epoch")
-        if placed or (labelled and not any(map(is_label, row))):
-            body = [other for other in rows[index + 1 :] if other != row]
-            return replace(table, rows=body[1:] if body and _is_units(body[0]) else body)
-    return None
+    ranks = [_rank_as_heading(row) for row in rows[:MAX_PREAMBLE_ROWS]]
+    if not any(ranks):
+        return None
+    index = ranks.index(max(ranks))
+    body = [row for row in rows[index + 1 :] if row != rows[index]]
+    return Table(rows[:index], rows[index], body[1:] if body and _is_units(body[0]) else body)
+
+
+def _rank_as_heading(row: Row) -> int:
+    """One point for naming the stages and one for placing them; a line of preamble may get one."""
+    if len(row) < 2 or row[0].endswith(":") or any(map(is_clock, row)):
+        return 0
+    table = Table([], row, [])
+    labelled = (table.find("stage") or table.find("event")) and not any(map(is_label, row))
+    return bool(labelled) + bool(table.find("onset") or table.find("epoch"))
 
 
 def _is_units(row: Row) -> bool:
-    return not any(re.search(r"[\d?]", cell) or stage_named(cell) in STAGES for cell in row)
+    return not any(re.search(r"\d", cell) or is_label(cell) for cell in row)
 
 
 def _without_heading(rows: list[Row]) -> Table:
@@ -205,17 +209,15 @@ def _label_column(table: Table, scorer: str | None) -> int:
     scorings = [column for column in stages if "stag" in _name(table.heading[column])]
     candidates = scorings or stages[:1] or list(others) or events[:1]
     if len(candidates) > 1:
-        by_hand = [column for column in candidates if not _is_automatic(table.heading[column])]
-        candidates = [c for c in by_hand if names_stages(c)] or by_hand or candidates
+        manual = [column for column in candidates if not _is_automatic(table.heading[column])]
+        candidates = [c for c in manual if names_stages(c)] or manual or candidates
     if len(candidates) != 1:
         names = ", ".join(table.heading[c][:30] for c in candidates or range(len(table.heading)))
         raise SleepzooError(
             f"Which column has the stages is not clear: {names}. Name one with scorer= (--scorer)."
         )
-    if _is_automatic(heading := table.heading[candidates[0]]):
-        warn(
-            f"The hypnogram's only stages, in {heading!r}, seem to be a program's, not a person's."
-        )
+    if _is_automatic(name := table.heading[candidates[0]]):
+        warn(f"The hypnogram's only stages, in {name[:40]!r}, seem to be a program's.")
     return candidates[0]
 
 

@@ -6,10 +6,10 @@ import re
 from collections import Counter
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.hypnograms.scoring import MAX_ROWS
 
 MAX_BYTES = 50_000_000
-MAX_CELLS = 6_000_000
+MAX_ROWS = 300_000
+MAX_CELLS = 2_000_000
 MAX_LINE = 100_000
 Row = list[str]
 

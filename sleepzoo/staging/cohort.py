@@ -154,7 +154,8 @@ def _failure(error: Exception) -> Outcome:
 
 @lru_cache(maxsize=1)
 def _model(name: str, digest: str) -> Model:
-    model = resolve(name)
+    with noting([]):  # the command has shown these already
+        model = resolve(name)
     if _digest_of(model) != digest:
         raise SleepzooError(
             f"A worker has another {name} than the command. Give both the same version."

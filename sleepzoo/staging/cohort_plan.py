@@ -1,20 +1,19 @@
 """Which recordings a cohort has, which scoring belongs to each, and where its results go."""
 
 import os
-import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cache
+from dataclasses import replace
 from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError, warn
+from sleepzoo.hypnograms.pairing import HYPNOGRAM_SUFFIXES, night_name
 from sleepzoo.hypnograms.writing import SUFFIXES
 from sleepzoo.signals.opening import is_recording
 from sleepzoo.staging.job import Job, Options
 from sleepzoo.staging.night import PAGE_SUFFIXES
 
 SUMMARY = "summary"
-_NO_SCORING = (".json", ".html", ".xlsx", "_description.txt", "_channels.tsv")
 
 
 def plan(
@@ -45,17 +44,20 @@ def plan(
     root = os.path.commonpath([path if is_folder(path) else path.parent for path in sources])
     names = _names([path.relative_to(root) for path in recordings])
     output, reports = _absolute(output), reports and _absolute(reports)
-    scorings = hypnograms and _Scorings(_absolute(hypnograms), set(recordings), names)
-    return {
+    jobs = {
         name: Job(
             recording=recording,
             options=options,
-            hypnogram=scorings.of(name, output / f"{name}{suffix}") if scorings else None,
             output=output / f"{name}{suffix}",
             report=reports and reports / f"{name}.html",
         )
         for name, recording in zip(names, recordings, strict=True)
     }
+    if hypnograms:
+        scorings = _scorings_in(_absolute(hypnograms), set(recordings))
+        for name, job in jobs.items():
+            jobs[name] = replace(job, hypnogram=_scoring_of(name, job, scorings))
+    return jobs
 
 
 def is_folder(path: Path) -> bool:
@@ -109,42 +111,23 @@ def _names(paths: list[Path]) -> list[str]:
     ]
 
 
-class _Scorings:
-    """Finds the file whose name begins with the recording's."""
+def _scorings_in(folder: Path, recordings: set[Path]) -> dict[Path, list[Path]]:
+    """The files that may be hypnograms, by their subfolder and the name of their night."""
+    scorings = defaultdict(list)
+    for path in sorted(set(folder.rglob("*")) - recordings):
+        if path.suffix.lower() in HYPNOGRAM_SUFFIXES:
+            scorings[path.parent.relative_to(folder) / night_name(path)].append(path)
+    return scorings
 
-    def __init__(self, folder: Path, recordings: set[Path], names: list[str]) -> None:
-        self.folder, self.recordings = folder, recordings
-        self.stems = {Path(name).name.casefold() for name in names}
-        self.files = cache(self._files)
 
-    def of(self, name: str, output: Path) -> Path | None:
-        stem = Path(name).name.casefold()
-        # Sleep-EDF varies the letter before "-PSG", and BIDS has "_events" for "_eeg".
-        beginning = re.sub(r"(.\\?-psg|_eeg)$", r"[^-_.]?", re.escape(stem))
-        pattern = re.compile(rf"{beginning}[-_. ]")
-        for folder in (self.folder / Path(name).parent, self.folder):
-            found = [path for low, path in self.files(folder) if pattern.match(low)]
-            found = [path for path in found if not self._is_anothers(path, stem)]
-            found = [path for path in found if path != output] or found  # from an earlier run
-            if len(found) == 1:
-                return found[0]
-            if found:
-                listed = ", ".join(path.name for path in found)
-                warn(f"{name} gets no reference, since several files fit its name: {listed}.")
-                return None
-        warn(f"{name} gets no reference, since no file in {self.folder} fits its name.")
-        return None
-
-    def _files(self, folder: Path) -> list[tuple[str, Path]]:
-        files = [(path.name.casefold(), path) for path in sorted(folder.glob("*"))]
-        return [
-            (low, path)
-            for low, path in files
-            if path.is_file() and path not in self.recordings and not low.endswith(_NO_SCORING)
-        ]
-
-    def _is_anothers(self, path: Path, stem: str) -> bool:
-        """night_2.txt goes with night_2.edf, if there is one, and not with night.edf."""
-        low = path.name.casefold()
-        ends = (match.start() for match in re.finditer(r"[-_. ]", low))
-        return any(end > len(stem) and low[:end] in self.stems for end in ends)
+def _scoring_of(name: str, job: Job, scorings: dict[Path, list[Path]]) -> Path | None:
+    night = Path(name).parent / night_name(job.recording)
+    found = scorings.get(night) or scorings.get(Path(night.name), [])
+    found = [path for path in found if path != job.output] or found  # from an earlier run
+    if len(found) == 1:
+        return found[0]
+    fitting = (
+        f"several files fit it: {', '.join(p.name for p in found)}" if found else "none fits it"
+    )
+    warn(f"{name} is staged without a hypnogram to compare with, since {fitting}.")
+    return None

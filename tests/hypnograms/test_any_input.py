@@ -62,8 +62,8 @@ def test_what_is_written_reads_back(tmp_path, stages):
 LAUGHS = '<!DOCTYPE a [<!ENTITY b "ha"><!ENTITY c "&b;&b;&b;">]><a>&c;</a>'
 PAST_A_LIMIT = {
     "50 MB": lambda: b"W" * 50_000_001,
-    "1,500,000 rows": lambda: b"W\n" * 1_600_000,
-    "6,000,000 cells": lambda: b"W," * 6_100_000,
+    "300,000 rows": lambda: b"W\n" * 310_000,
+    "2,000,000 cells": lambda: b"W," * 2_100_000,
     "100,000 characters": lambda: b"W" * 200_000,
     "600,000 tags": lambda: b"<a>" * 700_000,
     "limit is 14": lambda: b"onset,duration,stage\n0,1e12,W\n",

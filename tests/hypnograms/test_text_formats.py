@@ -41,6 +41,7 @@ def test_separators(read, name, separator):
         "onset\tduration\tstage\n" + epochs("{onset}.000\t30.000\t{stage}\n"),
         "Onset (ms),Stage\n" + epochs("{onset}000,{stage}\n"),
         "sep=;\nMy export\n;;\nStage;Onset;Remark\n" + epochs("{stage};{onset};fine\n") + ";;\n",
+        "Description,First night\nonset,stage\n" + epochs("{onset},{stage}\n"),
         "Stage,Confidence\n-,%\n" + epochs("{stage},75\n"),
         "onset,stage\n" + "".join(reversed(epochs("{onset},{stage}\n").splitlines(True))),
         "time,stage\n" + "".join(reversed(epochs("{at:%H:%M:%S},{stage}\n").splitlines(True))),
@@ -98,6 +99,10 @@ def test_epochs_off_the_grid_go_to_the_nearest(read):
         "N1",
         "N2",
     ]
+
+
+def test_an_unscored_first_row_is_no_row_of_units(read):
+    assert read("Stage,Remark\nArt,loose lead\nW,fine\n").stages == ["?", "W"]
 
 
 def test_shorter_epochs_vote(read):

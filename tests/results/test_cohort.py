@@ -117,9 +117,9 @@ def test_scorings_are_paired_by_name(record, tmp_path):
     for name in (*pairs, "twice", "night1"):
         record(f"in/{name}.edf")
     (folder := tmp_path / "scorings").mkdir()
-    for name in (*pairs.values(), "twice_1.txt", "twice_2.txt", "sub-1_task-sleep_events.json"):
+    for name in (*pairs.values(), "twice.txt", "twice.xml", "sub-1_task-sleep_events.json"):
         (folder / name).touch()
-    with pytest.warns(sleepzoo.SleepzooWarning, match="twice.*several files|night1.*no file"):
+    with pytest.warns(sleepzoo.SleepzooWarning, match="twice.*several files|night1.*none fits"):
         jobs = plan([tmp_path / "in"], Options(model=""), tmp_path / "out", hypnograms=folder)
     assert {name: job.hypnogram.name for name, job in jobs.items() if job.hypnogram} == pairs
 
