@@ -27,6 +27,7 @@ RECIPE = Recipe(
     passes=100,
     batch_size=128,
     sequence_length=1,
+    monitor="loss",
     # Left open by the paper:
     weight_decay=1e-5,
     patience=10,

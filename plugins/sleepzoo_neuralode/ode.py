@@ -34,7 +34,7 @@ class NeuralODE(TemporalEncoder):
         hidden: Size = 64,
         method: Literal["dopri5", "rk4", "euler"] = "dopri5",
         steps: Size = 4,
-        tolerance: float = 1e-5,
+        tolerance: float = 3e-6,
         training_tolerance: float = 1e-3,
         adjoint: bool = False,
     ) -> None:
@@ -110,12 +110,17 @@ class _Field(nn.Module):
         return self.second(hidden.relu())
 
     def callback_step(self, time: Tensor, state: Tensor | tuple[Tensor, ...], step: Tensor) -> None:
-        """torchdiffeq calls this before each step. After a NaN, it tries a step of zero."""
-        if not abs(step) >= 1 / MAX_STEPS:
+        """torchdiffeq calls this before each step; the adjoint's state has several parts."""
+        parts = state if isinstance(state, tuple) else (state,)
+        if not all(part.sum().isfinite() for part in parts):
             raise SleepzooError(
-                f"neural_ode would need over {MAX_STEPS} steps: its state is not finite, or its "
-                "field is too stiff. Check the input, lower the learning rate, raise the "
-                "tolerance, or use method=rk4."
+                "The state of neural_ode is not finite. Check the input for NaN or, in training, "
+                "lower the learning rate."
+            )
+        if abs(step) < 1 / MAX_STEPS:
+            raise SleepzooError(
+                f"neural_ode would need over {MAX_STEPS} steps: its field is too stiff. Raise the "
+                "tolerance, use method=rk4 or, in training, lower the learning rate."
             )
 
     callback_step_adjoint = callback_step
