@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from sleepzoo.core.files import StrPath, atomic_write
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGES
 from sleepzoo.hypnograms.agreement import Agreement
-from sleepzoo.hypnograms.alignment import known_start
+from sleepzoo.hypnograms.alignment import DAY, known_start
 from sleepzoo.hypnograms.hypnogram import Hypnogram
 from sleepzoo.hypnograms.writing import printable
 from sleepzoo.staging import display
@@ -33,6 +33,7 @@ def write_report(
     if reference is not None:
         reference = reference.aligned(len(night), night.start)
     start, stretches = known_start(night.start), least_certain(night)
+    several_days = len(night) * EPOCH_SECONDS > DAY
     environment = Environment(
         loader=PackageLoader("sleepzoo.staging", ""),
         autoescape=True,
@@ -43,7 +44,7 @@ def write_report(
     environment.filters |= {
         "score": display.score,
         "duration": _duration,
-        "clock": lambda epoch: display.clock(epoch * EPOCH_SECONDS, start),
+        "clock": lambda epoch: display.clock(epoch * EPOCH_SECONDS, start, days=several_days),
     }
     page = environment.get_template("report.html.jinja").render(
         night=night,

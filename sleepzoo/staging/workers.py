@@ -2,6 +2,8 @@
 
 import multiprocessing
 import os
+import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -33,7 +35,7 @@ def _in_processes(
     while waiting:
         # A forked process would inherit torch's threads in whatever state they are.
         context = multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(jobs, context, _share_cores, (jobs,))
+        pool = ProcessPoolExecutor(jobs, context, _start_worker, (jobs,))
         try:
             futures = {pool.submit(work, task): index for index, task in waiting.items()}
             for future in as_completed(futures):
@@ -48,7 +50,16 @@ def _in_processes(
         jobs = 1
 
 
-def _share_cores(jobs: int) -> None:
+def _start_worker(jobs: int) -> None:
+    """Take a share of the cores, leave Ctrl-C to the parent, and do not outlive it."""
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ.setdefault("OMP_NUM_THREADS", str(max((os.cpu_count() or 1) // jobs, 1)))
 
 

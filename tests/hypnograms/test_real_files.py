@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sleepzoo import SleepzooError, read_hypnogram
+from sleepzoo.signals.opening import open_recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")
 
@@ -48,3 +49,13 @@ def test_recordings_are_refused_as_having_no_stages(shared):
     for path in paths:
         with pytest.raises(SleepzooError, match=r"without annotations|holds no sleep stages"):
             read_hypnogram(path)
+
+
+def test_a_whole_nights_scoring_lands_on_each_cut_of_its_recording(shared):
+    whole = read_hypnogram(shared / "data/sleep-edf/hypnograms/SC4012EC-Hypnogram.edf")
+    cuts = sorted(shared.glob("data/recordings/SC4012-*.edf"))
+    assert cuts
+    for path in cuts:
+        cut = open_recording(path)
+        expected = path.with_suffix(".txt").read_text().split()
+        assert whole.aligned(cut.epochs, cut.start).stages == expected
