@@ -1,10 +1,12 @@
 """Where a model's weights come from. It is stored with them, and their card is written from it."""
 
+import re
 from dataclasses import dataclass
 from typing import Annotated
 
 from msgspec import Meta
 
+from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.validation import check_fields
 
 Count = Annotated[int, Meta(ge=0, le=10**12)]
@@ -85,6 +87,8 @@ class Provenance:
 
     def __post_init__(self) -> None:
         check_fields(self)
+        if self.tag is not None and not re.fullmatch(r"[\w.-]{1,100}", self.tag):
+            raise SleepzooError(f"The tag cannot be {self.tag!r}: use letters, digits and - _ .")
 
     @property
     def simulated(self) -> bool:

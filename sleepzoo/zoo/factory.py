@@ -77,7 +77,13 @@ def locate(source: str) -> Path:
             f"'{LOCAL}DIR'; or take a model that has weights: {', '.join(trained)}."
         )
     if weights.repo is None:
-        return Path(weights.folder or BUNDLED / definition.name)
+        folder = Path(weights.folder or BUNDLED / definition.name)
+        if not folder.is_dir():
+            raise SleepzooError(
+                f"The weights of {source} are missing from {folder}. Install the package that "
+                "provides this model again."
+            )
+        return folder
     with failing_as(f"Cannot load {source} from {HUB}{weights.repo}"):
         return download(weights.repo, weights.revision, weights.sha256)
 

@@ -106,6 +106,9 @@ def test_tags_choose_weights_and_the_first_is_the_default(register, tmp_path, mo
     assert same(factory.resolve("lab-net.v1.0"), shipped)
     assert same(factory.resolve("lab-net.old"), bundled)
     assert factory.resolve(bundled) is bundled
+    monkeypatch.setattr(factory, "BUNDLED", tmp_path / "gone")
+    with pytest.raises(SleepzooError, match="missing from"):
+        factory.resolve("lab-net.old")
 
 
 def test_without_pretrained_a_folder_gives_fresh_weights(tmp_path):

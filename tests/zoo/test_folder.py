@@ -172,6 +172,8 @@ def test_a_diverged_model_does_not_replace_a_good_one(model, folder):
 def test_what_cannot_be_saved(model, folder):
     with pytest.raises(SleepzooError, match="not a Linear"):
         sleepzoo.save(nn.Linear(1, 1), folder)
+    with pytest.raises(SleepzooError, match="tag cannot be"):
+        sleepzoo.save(model, folder, tag="a/b c")
     with pytest.raises(SleepzooError, match="it is a file"):
         sleepzoo.save(model, folder / "config.json")
 
