@@ -5,6 +5,7 @@ of short FFTs (overlap-save).
 """
 
 import math
+from fractions import Fraction
 
 import numpy as np
 import soxr
@@ -33,10 +34,11 @@ def resample(samples: Samples, rate: float, new_rate: float) -> Samples:
     """Resample with a linear-phase anti-aliasing filter; the first sample keeps its time."""
     if math.isclose(rate, new_rate, rel_tol=1e-9):
         return samples
-    # soxr takes the signal to be zero outside its ends, so a second of each end is held there.
-    padded = np.pad(samples, round(rate), "edge")
-    first = round(round(rate) * new_rate / rate)
-    return soxr.resample(padded, rate, new_rate)[first:][: round(len(samples) * new_rate / rate)]
+    # soxr takes the signal to be zero outside its ends, so each is held for some whole seconds.
+    seconds = Fraction(rate).limit_denominator(30).denominator
+    held = round(seconds * rate)
+    resampled = soxr.resample(np.pad(samples, held, "edge"), rate, new_rate)
+    return resampled[round(held * new_rate / rate) :][: round(len(samples) * new_rate / rate)]
 
 
 def resample_with_gaps(samples: Samples, rate: float, new_rate: float) -> Samples:

@@ -27,4 +27,4 @@ def live_sets(
     required = np.array([not channel.optional for channel in channels])
     for present in np.unique(alive, axis=0):
         if present.any() and present[required].all():
-            yield present, alive[:, present].all(axis=1), (alive == present).all(axis=1)
+            yield present, (alive | ~present).all(axis=1), (alive == present).all(axis=1)

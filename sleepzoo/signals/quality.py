@@ -77,7 +77,7 @@ def assess(
     impossible = ranges > np.clip(_OUTLIER * typical, SUSPICIOUS, IMPOSSIBLE)
 
     missing = _share_of_samples(np.isnan(samples), rate)
-    clipped = np.max([_share_of_samples(_at_rail(x), rate) for x in electrodes or [samples]], 0)
+    clipped = np.max([_clipped_share(x, rate) for x in electrodes or [samples]], axis=0)
     lost = np.maximum(missing, _share_of_seconds(flat | impossible | np.isnan(ranges)))
     flags = {
         "gap": missing > 0,
@@ -90,11 +90,23 @@ def assess(
     return Quality(usable, flags, dropouts | (ranges > IMPOSSIBLE) | ~usable.repeat(EPOCH_SECONDS))
 
 
-def _at_rail(samples: NDArray[np.float32]) -> NDArray[np.bool_]:
-    """Samples that stay at the signal's extremes. Amplifiers clip inside the header's range too."""
-    extreme = (samples == np.fmax.reduce(samples)) | (samples == np.fmin.reduce(samples))
-    extreme[1:] &= samples[1:] == samples[:-1]
-    return extreme
+def _clipped_share(samples: NDArray[np.float32], rate: float) -> NDArray[np.float64]:
+    """The share of each epoch that rests at its extremes: amplifiers clip short of the header's."""
+    resting = np.zeros(len(samples), bool)
+    repeated = samples[1:] == samples[:-1]
+    resting[2:] = repeated[1:] & repeated[:-1]
+    shares = _share_of_samples(resting, rate)
+    edges = _epoch_edges(len(samples), rate)
+    for epoch in np.flatnonzero(shares >= _CLIPPED_SHARE):
+        span = slice(edges[epoch], edges[epoch + 1])
+        own = samples[span]
+        extreme = (own == np.fmax.reduce(own)) | (own == np.fmin.reduce(own))
+        shares[epoch] = np.count_nonzero(extreme & resting[span]) / len(own)
+    return shares
+
+
+def _epoch_edges(length: int, rate: float) -> list[int]:
+    return [*boundaries(length, rate, EPOCH_SECONDS).tolist(), length]
 
 
 def _share_of_seconds(mask: NDArray[np.bool_]) -> NDArray[np.float64]:
@@ -102,6 +114,6 @@ def _share_of_seconds(mask: NDArray[np.bool_]) -> NDArray[np.float64]:
 
 
 def _share_of_samples(mask: NDArray[np.bool_], rate: float) -> NDArray[np.float64]:
-    edges = np.append(boundaries(len(mask), rate, EPOCH_SECONDS), len(mask))
-    counts = [np.count_nonzero(mask[start:stop]) for start, stop in pairwise(edges.tolist())]
+    edges = _epoch_edges(len(mask), rate)
+    counts = [np.count_nonzero(mask[start:stop]) for start, stop in pairwise(edges)]
     return np.array(counts) / np.diff(edges)

@@ -52,7 +52,7 @@ def stage(
     sums = np.zeros((recording.epochs, len(STAGES)), np.float32)
     for run in inputs.runs:
         logits = night_logits(model, run.signals, run.valid, chunk_size=chunk_size)
-        sums[run.answers] += _softmax(logits[run.answers], model)
+        sums[run.answers] += checked_probabilities(torch.from_numpy(logits[run.answers]), model)
     scored = sums.any(axis=1)
     sums[~scored] = 1
     codes = np.where(scored, sums.argmax(axis=1), UNSCORED_CODE)
@@ -74,8 +74,8 @@ def stage(
     )
 
 
-def _softmax(logits: NDArray[np.float32], model: Model) -> NDArray[np.float32]:
-    probabilities = torch.from_numpy(logits).softmax(dim=1).numpy()
+def checked_probabilities(logits: torch.Tensor, model: Model) -> NDArray[np.float32]:
+    probabilities = logits.float().softmax(dim=1).cpu().numpy()
     if np.isnan(probabilities).any():
         raise SleepzooError(
             f"The model {model.definition.name!r} gave scores that are not numbers. Its weights "

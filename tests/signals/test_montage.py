@@ -1,0 +1,199 @@
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sleepzoo import Channel, SleepzooError, SleepzooWarning
+from sleepzoo.signals.montage import choose_montages
+from sleepzoo.signals.opening import open_recording
+from tests.signals.edf_files import brainwaves
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+ANY = (Channel("eeg"), Channel("eog", optional=True), Channel("emg", optional=True))
+SLEEP_EDF = (Channel("eeg", "Fpz-Cz"), Channel("eeg", "Pz-Oz"), Channel("eog", "EOG horizontal"))
+ISRUC = (Channel("eeg", "F3-A2"), Channel("eeg", "C3-A2"), Channel("eog", "ROC-A1"))
+SHHS = (
+    Channel("eeg", "C4-A1"),
+    Channel("eog", "EOG(L)"),
+    Channel("eog", "EOG(R)"),
+    Channel("emg", "EMG"),
+)
+AASM = "F4-M1|C4-M1|O2-M1|C3-M2|Chin|E1-M2|E2-M2|ECG"
+WAVES = [brainwaves(60, seed=seed) for seed in range(12)]
+
+
+def recording_of(labels, dead=()):
+    labels = labels.split("|")
+    signals = [wave * (label not in dead) for label, wave in zip(labels, WAVES, strict=False)]
+    return open_recording(signals, rate=100, labels=labels)
+
+
+def chosen(labels, channels, override=None, limit=1, dead=()):
+    montages = choose_montages(recording_of(labels, dead), channels, override, limit)
+    return ["|".join(each.label if each else "" for each in montage) for montage in montages]
+
+
+@pytest.mark.parametrize(
+    ("labels", "channels", "expected"),
+    [
+        (AASM, ANY, "C4-M1|E1-M2 - E2-M2|Chin"),
+        (AASM, SHHS, "C4-M1|E1-M2|E2-M2|Chin"),
+        ("C3|M2|C3-M2|LOC-A2|ROC-A1", ANY, "C3-M2|LOC-A2 - ROC-A1|"),
+        ("A1|A2|C3|C4|Chin1|Chin2|ROC", ANY, "C4-A1|ROC-A2|Chin1-Chin2"),
+        ("C3|TP9|TP10|EOG1|EOG2|ChEMG1|ChEMG2", ANY, "C3-TP10|EOG1-EOG2|ChEMG1-ChEMG2"),
+        ("C3-AVG|M2-Ref", ANY, "C3-AVG||"),
+        ("M1-C4|ROC-LOC", ANY, "M1-C4 (inverted)|ROC-LOC (inverted)|"),
+        ("Oz|Pz|Cz|FPZ|E2|E1", SLEEP_EDF, "FPZ-Cz|Pz-Oz|E1-E2"),
+        ("EEG Pz-Oz|EOG horizontal|EEG Fpz-Cz", SLEEP_EDF, "EEG Fpz-Cz|EEG Pz-Oz|EOG horizontal"),
+        ("E2-M1|C3:M2|M2-F3", ISRUC, "M2-F3 (inverted)|C3:M2|E2-M1"),
+        ("EEG(sec)|EMG|EOG(L)|EOG(R)|EEG", SHHS, "EEG|EOG(L)|EOG(R)|EMG"),
+        (AASM, [Channel("eog"), Channel("eog")], "E1-M2|E2-M2"),
+        (AASM, [Channel("eeg"), Channel("eeg", "C4-M1")], "C3-M2|C4-M1"),
+        ("ear|C3", [Channel("eeg", "ear")], "ear"),
+    ],
+)
+def test_a_fitting_montage_needs_no_warning(labels, channels, expected):
+    assert chosen(labels, channels) == [expected]
+
+
+@pytest.mark.parametrize(
+    ("labels", "wanted", "weights"),
+    [
+        ("Cz-M2|Fpz-M2", Channel("eeg", "Fpz-Cz"), [-1, 1]),
+        ("Cz-Fpz", Channel("eeg", "Fpz-Cz"), [-1]),
+        ("M2-PG1|M1-PG2", Channel("eog"), [-1, 1]),
+        ("ROC|LOC", Channel("eog"), [-1, 1]),
+    ],
+)
+def test_a_derivation_has_the_right_sign(labels, wanted, weights):
+    recording = recording_of(labels)
+    [(derivation,)] = choose_montages(recording, [wanted])
+    expected = np.dot(weights, WAVES[: len(weights)])
+    np.testing.assert_allclose(recording.take(derivation).samples, expected, atol=1e-4)
+
+
+def test_leads_of_different_rates_are_subtracted_in_time():
+    signals = [brainwaves(60, 200, seed=0), brainwaves(60, 128, seed=1)]
+    recording = open_recording(signals, rate=[200, 128], labels=["C3", "M2"])
+    [(derivation,)] = choose_montages(recording, [Channel("eeg")])
+    expected = signals[0] - brainwaves(60, 200, seed=1)
+    np.testing.assert_allclose(
+        recording.take(derivation).samples[200:-200], expected[200:-200], atol=0.2
+    )
+
+
+@pytest.mark.parametrize(
+    ("labels", "channels", "expected", "stand_ins"),
+    [
+        (AASM, SLEEP_EDF, "F4-M1|O2-M1|E1-M2 - E2-M2", ["Fpz-Cz", "Pz-Oz"]),
+        (AASM, ISRUC, "F4-M1|C3-M2|E2-M2", ["F3-A2", "ROC-A1"]),
+        ("C3-M1|O1-M1|ROC-A1", ISRUC, "O1-M1|C3-M1|ROC-A1", ["F3-A2", "C3-A2"]),
+        ("F4-M1|C3-M2", SHHS[:1], "C3-M2", ["C4-A1"]),
+        ("EEG", SLEEP_EDF[:1], "EEG", ["Fpz-Cz"]),
+    ],
+)
+def test_each_stand_in_is_the_nearest_and_is_warned_of(labels, channels, expected, stand_ins):
+    with pytest.warns(SleepzooWarning) as caught:
+        assert chosen(labels, channels) == [expected]
+    for name, warning in zip(stand_ins, caught, strict=True):
+        assert f"stands in for the model's {name!r}" in str(warning.message)
+
+
+def test_a_headband_is_unusual():
+    with pytest.warns(SleepzooWarning, match="'HB_1' is an unusual EEG"):
+        assert chosen("HB_1|HB_2", ANY) == ["HB_1||"]
+
+
+def test_all_missing_channels_are_listed_and_no_signal_serves_twice():
+    with pytest.raises(SleepzooError, match=r"'Pz-Oz'.*'EOG horizontal'.*has: 'C3', 'M2', 'ECG'"):
+        chosen("C3|M2|ECG", SLEEP_EDF)
+
+
+def test_several_derivations_come_from_different_usual_sites():
+    montages = chosen("Fp1|O2|C4|C3|M1|M2|C3-M2|EOG", ANY, limit=9)
+    assert montages == ["C4-M1|EOG|", "C3-M2|EOG|", "O2-M1|EOG|"]
+    assert len(chosen(AASM, ANY, limit=2)) == 2
+    assert len(chosen(AASM, SHHS, limit=2)) == 1
+
+
+def test_dead_leads_are_passed_over_or_refused():
+    with pytest.warns(SleepzooWarning, match=r"passed over.*'C4-M1' \(flat\).*'Chin' \(flat\)"):
+        assert chosen(AASM, ANY, dead=["C4-M1", "E2-M2", "Chin"]) == ["C3-M2|E1-M2|"]
+    for override in (None, ["C4"]):
+        with pytest.raises(SleepzooError, match=r"No epoch of .*'C4' \(flat\)"):
+            chosen("C4|M1", ANY, override, dead=["C4"])
+
+
+def test_a_reference_may_be_flat():
+    assert chosen("C4|M1", ANY, dead=["M1"]) == ["C4-M1||"]
+
+
+@pytest.mark.parametrize(
+    ("override", "expected"),
+    [
+        ("O2-M1", ["O2-M1||"]),
+        (["chin", "c3:a2", "LOC"], ["C3-M2|E1-M2|Chin"]),
+        (["C3-M2", "F4-M1", "eog"], ["C3-M2|E1-M2 - E2-M2|", "F4-M1|E1-M2 - E2-M2|"]),
+        (["F4-C4"], ["F4-M1 - C4-M1||"]),
+        (["E2-M2"], ["C4-M1|E2-M2|"]),
+        ({"eeg": "#1", "emg": None}, ["F4-M1|E1-M2 - E2-M2|"]),
+        (["eog=none", "emg=ECG"], ["C4-M1||ECG"]),
+        (["ECG"], ["ECG||"]),
+        (["ECG-Chin"], ["ECG-Chin||"]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*unusual EEG")
+def test_overrides(override, expected):
+    assert chosen(AASM, ANY, override) == expected
+
+
+def test_named_channels_find_their_own_inputs():
+    assert chosen("Fpz-Cz|Pz-Oz", SLEEP_EDF[:2], ["Pz-Oz", "Fpz-Cz"]) == ["Fpz-Cz|Pz-Oz"]
+
+
+def test_a_doubtful_override_is_obeyed_with_a_warning():
+    with pytest.warns(SleepzooWarning, match="'b' is taken as the EOG"):
+        assert chosen("a|b", ANY, ["a", "b"]) == ["a|b|"]
+    with pytest.warns(SleepzooWarning, match="'C3' is used more than once"):
+        assert chosen("C3", [Channel("eeg")] * 2, ["C3", "C3"]) == ["C3|C3"]
+
+
+@pytest.mark.parametrize(
+    ("override", "reason"),
+    [
+        (["T3-M2"], "neither stored nor derivable.*has: 'F4-M1'"),
+        ({"ecg": "ECG"}, "no input called 'ecg'"),
+        ({"eeg": None}, "cannot do without"),
+        (["E1-M2", "E2-M2"], "no input left for 'E2-M2'"),
+        ([3], "takes labels"),
+    ],
+)
+def test_impossible_overrides(override, reason):
+    with pytest.raises(SleepzooError, match=reason):
+        chosen(AASM, ANY, override)
+
+
+LABELS = st.sampled_from(
+    [*AASM.split("|"), "C3", "M2", "EEG", "EOG", "Chin1", "M2-C3", "", "=", "#1"]
+)
+
+
+@given(
+    st.lists(LABELS, min_size=1, max_size=8),
+    st.sampled_from([ANY, SLEEP_EDF, ISRUC, SHHS]),
+    st.none() | st.lists(LABELS | st.text("C3M2-=#eog ", max_size=8), max_size=3),
+)
+def test_any_labels_give_full_montages_or_a_sleepzoo_error(labels, channels, override):
+    with warnings.catch_warnings(action="ignore", category=SleepzooWarning):
+        try:
+            montages = choose_montages(recording_of("|".join(labels)), channels, override, 3)
+        except SleepzooError:
+            return
+    for montage in montages:
+        assert all(
+            given or channel.optional for given, channel in zip(montage, channels, strict=True)
+        )
+        assert override or len(set(filter(None, montage))) == len(list(filter(None, montage)))
