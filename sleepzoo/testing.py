@@ -86,7 +86,7 @@ class _Trial:
         self.block = self.build(arguments)
         with torch.no_grad():  # a layer that starts at zero would hide what lies before it
             for parameter in self.block.parameters():
-                parameter += 0.01 * torch.randn_like(parameter)
+                parameter.add_(0.01 * torch.randn_like(parameter))
 
     def build(self, arguments: Mapping[str, Any]) -> Block:
         given = self.inputs if issubclass(self.cls, Fusion) else self.inputs[0]
