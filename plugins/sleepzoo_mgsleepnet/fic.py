@@ -61,7 +61,7 @@ class FIC(Fusion):
             layer(x).unbind(2)
             for layer, x in zip(self.segment_terms, aligned.unbind(3), strict=True)
         ]
-        results = [self.first_memory]
+        results: list[Tensor] = [self.first_memory]
         for segment in zip(*terms, strict=True):
             first, *others = (
                 (term + layer(results[-1]).unsqueeze(-2)).relu()
