@@ -56,7 +56,7 @@ def apply_filters(samples: Samples, settings: Preprocessing) -> Samples:
     margin = math.ceil(_reach(settings) * settings.rate)
     if not margin:
         return samples
-    size = 1 << max(12, math.ceil(math.log2(4 * margin)))
+    size = 1 << max(12, math.ceil(math.log2(8 * margin)))
     gain = _gain(settings, size).astype(np.float32)
     step = size - 2 * margin
     tail = margin + -len(samples) % step

@@ -10,7 +10,7 @@ from sleepzoo.core.channels import ChannelKind
 from sleepzoo.core.stages import EPOCH_SECONDS
 
 # Amplitudes are microvolts from peak to peak within one second.
-FLAT = {"eeg": 1.5, "eog": 1.5, "emg": 0.2}
+FLAT = {"eeg": 3.0, "eog": 3.0, "emg": 0.2}  # a dead lead still flickers by a converter's step
 SUSPICIOUS = 2_000.0
 IMPOSSIBLE = 10_000.0
 _OUTLIER = 30  # times the recording's median: with that, suspicious becomes impossible
@@ -70,6 +70,9 @@ def assess(
     """
     ranges = second_ranges(samples, rate)
     flat = ranges < FLAT[kind]
+    if kind == "emg":  # an envelope that was upsampled from 1 Hz moves, but not within 10 ms
+        lag = max(1, round(rate / 100))
+        flat |= second_ranges(samples - np.roll(samples, lag), rate) < FLAT[kind]
     for electrode in electrodes:
         flat |= second_ranges(electrode, rate) < FLAT[kind]
     live = ranges[~flat & (ranges < IMPOSSIBLE)]
@@ -115,5 +118,7 @@ def _share_of_seconds(mask: NDArray[np.bool_]) -> NDArray[np.float64]:
 
 def _share_of_samples(mask: NDArray[np.bool_], rate: float) -> NDArray[np.float64]:
     edges = _epoch_edges(len(mask), rate)
+    if not mask.any():
+        return np.zeros(len(edges) - 1)
     counts = [np.count_nonzero(mask[start:stop]) for start, stop in pairwise(edges)]
     return np.array(counts) / np.diff(edges)

@@ -21,6 +21,7 @@ from sleepzoo.signals.units import MICROVOLTS, checked_unit, infer_scale
 MIN_RATE = 50
 MAX_DAYS = 14
 MAX_SAMPLES = 700_000_000  # in one channel: 14 days at 512 Hz, or 8 at 1 kHz
+_NO_NUMBER = 1e20  # in any unit; sums of larger values would overflow float32
 _KEPT_BYTES = 256 << 20
 
 
@@ -150,9 +151,11 @@ class Recording(ABC):
             )
         with np.errstate(over="ignore", invalid="ignore"):
             samples = self.read(index)
-            samples[np.abs(samples) > 1e20] = np.nan
+        if max(np.fmax.reduce(samples), -np.fmin.reduce(samples)) > _NO_NUMBER:
+            samples[np.abs(samples) > _NO_NUMBER] = np.nan
         if index not in self._scales:
-            self._scales[index] = infer_scale(samples, trace.rate, trace.unit, name)
+            alike = [s for i, s in self._scales.items() if self.traces[i].unit == trace.unit]
+            self._scales[index] = infer_scale(samples, trace.rate, trace.unit, name, alike)
         samples *= self._scales[index]
         if trace.rate != rate:
             samples = resample_with_gaps(samples, trace.rate, rate)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,11 +41,14 @@ def checked_unit(text: str) -> str:
     return unit
 
 
-def infer_scale(samples: NDArray[np.float32], rate: float, stated: str, name: str) -> float:
+def infer_scale(
+    samples: NDArray[np.float32], rate: float, stated: str, name: str, others: Collection[float]
+) -> float:
     """Microvolts for each step of `samples`, with a warning unless the `stated` unit holds.
 
     The stated unit, or else uV, is overruled only if it makes nine tenths of the signal
-    impossible, and then by a power of 1000.
+    impossible, and then by a power of 1000. A faint signal that looks like a dead lead's noise
+    is not enlarged, unless `others`, the scales of channels with the same stated unit, were.
     """
     unit = parse_unit(stated)
     scale = MICROVOLTS[unit or "uV"]
@@ -53,7 +57,10 @@ def infer_scale(samples: NDArray[np.float32], rate: float, stated: str, name: st
     if not ranges.size:
         return scale
     low, middle, high = np.percentile(ranges, [10, 50, 90])
-    if low * scale > IMPOSSIBLE or (high * scale < 1 and high > _FEWEST_LEVELS * _step(samples)):
+    faint = high * scale < 1 and high > _FEWEST_LEVELS * _step(samples)
+    if faint and not any(other > scale for other in others):
+        faint = not _is_white(samples, rate)
+    if faint or low * scale > IMPOSSIBLE:
         scale = 1000.0 ** round(math.log(_TYPICAL / middle, 1000))
     if unit is None or scale != MICROVOLTS[unit]:
         found = next((key for key, size in MICROVOLTS.items() if math.isclose(size, scale)), None)
@@ -65,6 +72,12 @@ def infer_scale(samples: NDArray[np.float32], rate: float, stated: str, name: st
             f"{found or f'units of {scale:g} uV'}. If that is wrong, give unit= (--unit)."
         )
     return scale
+
+
+def _is_white(samples: NDArray[np.float32], rate: float) -> bool:
+    """Whether it changes as much from one sample to the next as in a tenth of a second."""
+    near, far = (np.nansum(np.abs(samples[lag:] - samples[:-lag])) for lag in (1, int(rate / 10)))
+    return math.isclose(near, far, rel_tol=0.05)
 
 
 def _step(samples: NDArray[np.float32]) -> float:

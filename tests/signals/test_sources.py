@@ -39,6 +39,12 @@ def test_a_raw_gives_what_its_edf_gives(tmp_path, options):
     np.testing.assert_allclose(list(read(raw).values()), expected, atol=1e-3)
 
 
+def test_an_upsampled_envelope_is_no_emg():
+    envelope = 3 + np.sin(2 * np.pi * 0.4 * np.arange(len(EEG)) / 100)
+    with pytest.warns(SleepzooWarning, match=r"passed over.*'EMG' \(flat\)"):
+        assert list(read([EEG, envelope], rate=100, labels=["C4", "EMG"])) == ["C4"]
+
+
 def test_a_unit_that_mne_misread_is_mended(tmp_path):
     path = write_edf(tmp_path / "a.edf", [replace(track("EEG"), unit="uv")])
     for raw in (mne.io.read_raw_edf(path, verbose="error"), raw_of(EEG, ["EEG"])):
@@ -78,6 +84,16 @@ def test_an_array_is_read_and_left_as_it_is():
     with pytest.warns(SleepzooWarning, match="read as V"):
         np.testing.assert_allclose(read(volts, rate=100)["EEG"], EEG, atol=1e-3)
     np.testing.assert_array_equal(volts, before)
+
+
+def test_faint_noise_is_enlarged_only_in_the_company_of_faint_signals():
+    noise = np.random.default_rng(0).normal(0, 0.01, len(EEG))
+    with pytest.warns(SleepzooWarning, match=r"passed over.*\(flat\)"):
+        signals = read([noise, EEG, noise], rate=100, labels=["C4", "C3", "M2"])
+    np.testing.assert_allclose(signals["C3-M2"], EEG, atol=0.1)
+    with pytest.warns(SleepzooWarning, match="read as mV"):
+        signals = read([EEG / 1000, noise], rate=100, labels=["C4", "Chin"])
+    np.testing.assert_allclose(signals["Chin"], noise * 1000, atol=1e-3)
 
 
 @pytest.mark.parametrize(
