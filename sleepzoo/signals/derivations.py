@@ -68,6 +68,8 @@ def exact(recording: Recording, label: str, kind: ChannelKind) -> Iterator[Offer
     wanted = parse_label(label)
     if wanted is None or wanted.electrode is None:
         return
+    if wanted.kind == "eog" and not wanted.reference:
+        return  # "EOG(L)" is any left eye, and one against a mastoid is better than a bare one
     leads = _leads(recording)
     for index, lead in leads.items():
         if (lead.electrode, lead.reference) == (wanted.electrode, wanted.reference):

@@ -57,9 +57,7 @@ def infer_scale(
     if not ranges.size:
         return scale
     low, middle, high = np.percentile(ranges, [10, 50, 90])
-    faint = high * scale < 1 and high > _FEWEST_LEVELS * _step(samples)
-    if faint and not any(other > scale for other in others):
-        faint = not _is_white(samples, rate)
+    faint = high * scale < 1 and _is_waveform(samples, rate, high, max(others, default=0) > scale)
     if faint or low * scale > IMPOSSIBLE:
         scale = 1000.0 ** round(math.log(_TYPICAL / middle, 1000))
     if unit is None or scale != MICROVOLTS[unit]:
@@ -74,13 +72,11 @@ def infer_scale(
     return scale
 
 
-def _is_white(samples: NDArray[np.float32], rate: float) -> bool:
-    """Whether it changes as much from one sample to the next as in a tenth of a second."""
-    near, far = (np.nansum(np.abs(samples[lag:] - samples[:-lag])) for lag in (1, int(rate / 10)))
-    return math.isclose(near, far, rel_tol=0.05)
-
-
-def _step(samples: NDArray[np.float32]) -> float:
-    """The smallest change between samples: the converter's resolution."""
-    changes = np.abs(np.diff(samples))
-    return float(changes.min(where=changes > 0, initial=np.inf))
+def _is_waveform(samples: NDArray[np.float32], rate: float, size: float, allow_white: bool) -> bool:
+    """False for a converter's flicker, an upsampled slow signal, or white noise."""
+    lag = int(rate / 10)
+    near, far = np.abs(np.diff(samples)), np.abs(samples[lag:] - samples[:-lag])
+    if size <= _FEWEST_LEVELS * near.min(where=near > 0, initial=np.inf):
+        return False
+    growth = np.nansum(far) / np.nansum(near)  # 1 for white noise, and `lag` for straight lines
+    return bool(growth < 0.95 * lag and (allow_white or abs(growth - 1) > 0.05))

@@ -74,7 +74,7 @@ def _colour_bar(figure: Figure, panels: list[Axes], scale: ScalarMappable, stage
 def _draw_epoch(axes: Axes, explanation: Explanation, label: str, scale: ScalarMappable) -> None:
     evidence = explanation.attribution[label]
     _shade(axes, np.linspace(0, EPOCH_SECONDS, len(evidence) + 1), evidence, scale)
-    _trace(axes, explanation._waveforms[label][explanation.epoch], 0, EPOCH_SECONDS, label, 0.6)
+    _trace(axes, explanation._waveforms[label][explanation.epoch], 0, EPOCH_SECONDS, label, 0.5)
     maps = [a for a in explanation.attention if a.over == "tokens" and label in a.channels]
     _overlay(axes, [found for found in maps if found.positions])
 
@@ -110,7 +110,8 @@ def _overlay(axes: Axes, maps: list[AttentionMap]) -> None:
     if not maps:
         return
     limits, twin = axes.get_xlim(), axes.twinx()
-    for index, found in enumerate(maps):
+    names = [_title(m) if m.over == "epochs" else f"Attention of {m.block}" for m in maps]
+    for index, (found, name) in enumerate(zip(maps, names, strict=True)):
         middles = np.array(found.positions, float)
         half = 0.5 if found.over == "epochs" else middles[0]
         twin.stairs(
@@ -119,7 +120,7 @@ def _overlay(axes: Axes, maps: list[AttentionMap]) -> None:
             baseline=None,
             color=ATTENTION[index % len(ATTENTION)],
             linewidth=1.6,
-            label=_title(found) if found.over == "epochs" else f"Attention of {found.block}",
+            label=name if names.count(name) == 1 else f"{name} {names[: index + 1].count(name)}",
         )
     twin.set(xlim=limits, ylim=(0, 1.35 * max(max(found.weights.max() for found in maps), 1e-6)))
     legend = twin.legend(loc="upper right", fontsize=7, ncols=3, edgecolor="none", borderaxespad=0)

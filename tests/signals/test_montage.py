@@ -52,6 +52,7 @@ def chosen(labels, channels, override=None, limit=1, dead=()):
         ("EEG(sec)|EMG|EOG(L)|EOG(R)|EEG", SHHS, "EEG|EOG(L)|EOG(R)|EMG"),
         (AASM, [Channel("eog"), Channel("eog")], "E1-M2|E2-M2"),
         (AASM, [Channel("eeg"), Channel("eeg", "C4-M1")], "C3-M2|C4-M1"),
+        ("E1|E2|E1-M2|M1", SHHS[1:3], "E1-M2|E2-M1"),
         ("ear|C3", [Channel("eeg", "ear")], "ear"),
     ],
 )

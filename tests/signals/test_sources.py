@@ -39,8 +39,9 @@ def test_a_raw_gives_what_its_edf_gives(tmp_path, options):
     np.testing.assert_allclose(list(read(raw).values()), expected, atol=1e-3)
 
 
-def test_an_upsampled_envelope_is_no_emg():
-    envelope = 3 + np.sin(2 * np.pi * 0.4 * np.arange(len(EEG)) / 100)
+@pytest.mark.parametrize("size", [0.1, 1])
+def test_an_upsampled_envelope_is_no_emg(size):
+    envelope = 3 + size * np.sin(2 * np.pi * 0.4 * np.arange(len(EEG)) / 100)
     with pytest.warns(SleepzooWarning, match=r"passed over.*'EMG' \(flat\)"):
         assert list(read([EEG, envelope], rate=100, labels=["C4", "EMG"])) == ["C4"]
 
