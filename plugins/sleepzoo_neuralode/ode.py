@@ -19,7 +19,7 @@ class NeuralODE(TemporalEncoder):
         width: The width of the state, and of the output.
         hidden: The hidden width of f, two linear layers with a ReLU.
         method: "dopri5" adapts its step; "rk4" and "euler" take `steps` equal ones.
-        steps: The number of fixed steps, and the fewest that "dopri5" takes in eval mode.
+        steps: The number of fixed steps, which "dopri5" doubles as needed in eval mode.
         tolerance: The relative and absolute error that "dopri5" allows each epoch in a step.
         training_tolerance: The same in training mode.
         adjoint: Get gradients by solving backwards, in memory that does not grow with the steps.
@@ -34,7 +34,7 @@ class NeuralODE(TemporalEncoder):
         hidden: Size = 64,
         method: Literal["dopri5", "rk4", "euler"] = "dopri5",
         steps: Size = 4,
-        tolerance: float = 3e-6,
+        tolerance: float = 1e-5,
         training_tolerance: float = 1e-3,
         adjoint: bool = False,
     ) -> None:
@@ -62,23 +62,37 @@ class NeuralODE(TemporalEncoder):
         return end.unflatten(0, stream.shape[:2])
 
     def _solve(self, start: Tensor) -> Tensor:
+        if self.method != "dopri5":
+            return self._integrate(start, self.tolerance, step_size=1 / self.steps)
+        if self.training:
+            return self._integrate(start, self.training_tolerance, first_step=1, norm=_worst_epoch)
+        return self._refine(start, self.steps)
+
+    def _refine(self, start: Tensor, steps: int) -> Tensor:
+        """Take equal steps, then half as long ones for just the epochs that miss the tolerance.
+
+        The solver's own control picks one step for the batch, which lets epochs affect each other.
+        """
+        errors = []
+
+        def record(error: Tensor) -> Tensor:
+            errors.append(_epoch_errors(error.detach()))
+            return errors[-1].max()
+
+        grid = dict.fromkeys(["first_step", "min_step", "max_step"], 1 / steps)
+        end = self._integrate(start, self.tolerance, norm=record, **grid)
+        missed = ~(torch.stack(errors) <= 1).all(dim=0)  # errors are in units of the tolerance
+        if not missed.any():
+            return end
+        return end.index_put((missed,), self._refine(start[missed], 2 * steps))
+
+    def _integrate(self, start: Tensor, tolerance: float, **options: Any) -> Tensor:
         from torchdiffeq import odeint, odeint_adjoint
 
-        options: dict[str, Any] = {"step_size": 1 / self.steps}
-        if self.method == "dopri5":
-            # While the tolerance holds at this step, every batch is solved on the same grid.
-            step = 1.0 if self.training else 1 / self.steps
-            options = {"first_step": step, "max_step": step, "norm": _worst_epoch}
-        tolerance = self.training_tolerance if self.training else self.tolerance
-        return (odeint_adjoint if self.adjoint else odeint)(
-            self.field,
-            start,
-            start.new_tensor([0, 1]),
-            rtol=tolerance,
-            atol=tolerance,
-            method=self.method,
-            options=options,
-        )[1]
+        solver = odeint_adjoint if self.adjoint else odeint
+        times = start.new_tensor([0, 1])
+        settings = {"rtol": tolerance, "atol": tolerance, "method": self.method, "options": options}
+        return solver(self.field, start, times, **settings)[1]
 
     def _unroll(self, state: Tensor) -> Tensor:
         """torchdiffeq's fixed steps (its rk4 is the 3/8 rule), which it cannot export itself."""
@@ -114,8 +128,8 @@ class _Field(nn.Module):
         parts = state if isinstance(state, tuple) else (state,)
         if not all(part.sum().isfinite() for part in parts):
             raise SleepzooError(
-                "The state of neural_ode is not finite. Check the input for NaN or, in training, "
-                "lower the learning rate."
+                "The state of neural_ode is not finite. Check the input for NaN. If it has none, "
+                "the field has blown up: raise steps, or train with a lower learning rate."
             )
         if abs(step) < 1 / MAX_STEPS:
             raise SleepzooError(
@@ -126,6 +140,10 @@ class _Field(nn.Module):
     callback_step_adjoint = callback_step
 
 
+def _epoch_errors(error: Tensor) -> Tensor:
+    return error.square().mean(dim=(1, 2)).sqrt()
+
+
 def _worst_epoch(error: Tensor) -> Tensor:
-    """The largest RMS error of any epoch. The usual mean lets easy epochs hide a hard one."""
-    return error.square().mean(dim=(1, 2)).max().sqrt()
+    """The usual mean over the batch would let easy epochs hide a hard one."""
+    return _epoch_errors(error).max()

@@ -78,9 +78,10 @@ def test_the_adjoint_gives_the_gradients_of_backpropagation():
         assert (found - expected).norm() < 0.02 * expected.norm()
 
 
-def test_easy_epochs_do_not_loosen_the_tolerance_of_a_hard_one():
+@pytest.mark.parametrize("training", [False, True])
+def test_easy_epochs_do_not_loosen_the_tolerance_of_a_hard_one(training):
     matrix = torch.tensor([[0.0, 12.0], [-12.0, 0.0]])
-    ode, crowd = linear_ode(matrix), torch.zeros(1, 2000, 1, 2)
+    ode, crowd = linear_ode(matrix).train(training), torch.zeros(1, 2000, 1, 2)
     crowd[0, 0] = 1
     torch.testing.assert_close(run(ode, crowd)[:, :1], run(ode, crowd[:, :1]), atol=3e-6, rtol=0)
 
@@ -98,16 +99,21 @@ def test_probabilities_do_not_depend_on_the_chunk_when_steps_adapt():
     assert len(calls) > 25  # what four steps take
     single = night_logits(model, signals, valid, chunk_size=1)
     whole, single = (torch.from_numpy(logits).softmax(dim=1) for logits in (whole, single))
-    torch.testing.assert_close(single, whole, atol=1e-4, rtol=0)
+    torch.testing.assert_close(single, whole, atol=1e-5, rtol=0)
 
 
 @pytest.mark.parametrize(
     ("rate", "value", "message"),
-    [(-1e6, 1.0, "over 1000 steps"), (1.0, math.nan, "not finite"), (1.0, math.inf, "not finite")],
+    [
+        (-1e6, 1.0, "over 1000 steps|blown up"),
+        (1.0, math.nan, "not finite"),
+        (1.0, math.inf, "not finite"),
+    ],
 )
-def test_a_stiff_or_broken_problem_stops_with_a_clear_error(rate, value, message):
+@pytest.mark.parametrize("training", [False, True])
+def test_a_stiff_or_broken_problem_stops_with_a_clear_error(rate, value, message, training):
     with pytest.raises(SleepzooError, match=message):
-        run(linear_ode(rate * torch.eye(2)), torch.full((1, 1, 1, 2), value))
+        run(linear_ode(rate * torch.eye(2)).train(training), torch.full((1, 1, 1, 2), value))
 
 
 def test_a_gap_may_hold_anything():
