@@ -6,12 +6,13 @@ from typing import Annotated, Any
 
 import typer
 
+from sleepzoo.cli.evaluate import DataOption
 from sleepzoo.cli.output import print_table, stderr, stdout
-from sleepzoo.core.errors import warn
+from sleepzoo.core.errors import SleepzooError, warn
 
 
 def baselines(
-    data: Annotated[list[str], typer.Option(help="DATASET[:FOLDER]; may be repeated.")],
+    data: DataOption,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="A folder for the figures, folds and importance."),
@@ -26,17 +27,17 @@ def baselines(
     window: Annotated[float, typer.Option(help="Seconds in a window, 1 to 30.")] = 2.0,
     windows_per_stage: Annotated[int, typer.Option(help="The most to draw from a night.")] = 10,
     notch: Annotated[float, typer.Option(help="The mains frequency in Hz.")] = 60.0,
-    folds: Annotated[int, typer.Option(help="Folds by subject, as in `train`.")] = 5,
-    folds_file: Annotated[
-        Path | None, typer.Option(help="Take the folds from a run's folds.json instead.")
-    ] = None,
+    folds: Annotated[
+        str,
+        typer.Option(metavar="K", help="Cross-validate in K folds, or in those of a folds.json."),
+    ] = "5",
     seed: Annotated[int, typer.Option(help="Of the folds, the windows and the classifiers.")] = 0,
 ) -> None:
     """Cross-validate classical classifiers on band powers and catch22 features of short windows."""
     from sleepzoo.datasets.folds import k_fold, load_folds, save_folds
-    from sleepzoo.datasets.opening import open_dataset
     from sleepzoo.training.baselines import CLASSIFIERS, TASKS, Study, collect, cross_validate
     from sleepzoo.training.baselines_report import summary, write_report
+    from sleepzoo.training.corpus import open_datasets
 
     study = Study(
         tasks=tuple(task or TASKS),
@@ -47,11 +48,15 @@ def baselines(
         notch=notch,
         seed=seed,
     )
-    datasets = [open_dataset(text) for text in data]
+    datasets = open_datasets(data)
     subjects = {record.subject for dataset in datasets for record in dataset.records}
-    splits = load_folds(folds_file, subjects) if folds_file else k_fold(subjects, folds, seed=seed)
+    is_count = folds.removeprefix("-").isdecimal()
+    splits = k_fold(subjects, int(folds), seed=seed) if is_count else load_folds(folds, subjects)
     if output:
-        save_folds(splits, output / "folds.json")
+        kept = output / "folds.json"
+        if kept.exists() and load_folds(kept) != splits:
+            raise SleepzooError(f"{output} holds a run with other folds. Choose another folder.")
+        save_folds(splits, kept)
     if any(dataset.simulated for dataset in datasets):
         warn("The signals are simulated, so these figures say nothing of real recordings.")
 

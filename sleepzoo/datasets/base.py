@@ -1,6 +1,5 @@
 """What a corpus has to say about itself in order to be trained on."""
 
-import os
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
@@ -41,6 +40,12 @@ class Record:
     subject: str
     recording: Path | None = None
     hypnogram: Path | None = None
+
+    def __post_init__(self) -> None:
+        # A row of a table gives numbers for names, and text for paths.
+        for field, kind in zip(fields(self), (str, str, Path, Path), strict=True):
+            if (value := getattr(self, field.name)) is not None:
+                object.__setattr__(self, field.name, kind(value))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,8 +98,8 @@ class Dataset:
         """Text that changes whenever the night's signals do; it keys the cache."""
         if record.recording is None:
             return f"{self.spec} {record.name}"
-        status = os.stat(record.recording)
-        return f"{os.path.realpath(record.recording)} {status.st_size} {status.st_mtime_ns}"
+        status = record.recording.stat()
+        return f"{record.recording.resolve()} {status.st_size} {status.st_mtime_ns}"
 
     def for_channels(self, channels: tuple[Channel, ...]) -> "Dataset":
         """The dataset to read for a model; one that generates its signals makes just these."""
@@ -173,9 +178,9 @@ class Dataset:
 
 
 def _is_simulated(record: Record) -> bool:
-    if record.recording is None or not os.path.isfile(record.recording):
+    if record.recording is None or not record.recording.is_file():
         return False
-    with suppress(OSError), open(record.recording, "rb") as file:
+    with suppress(OSError), record.recording.open("rb") as file:
         return SIMULATOR.encode() in file.read(256)
     return False
 

@@ -1,6 +1,5 @@
 """A lab's own recordings, each beside its hypnogram."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,14 +11,9 @@ from sleepzoo.core.errors import SleepzooError, warn
 from sleepzoo.datasets.base import Record
 from sleepzoo.datasets.people import OwnFiles, files_in, scored_only
 from sleepzoo.hypnograms.hypnogram import Hypnogram
+from sleepzoo.hypnograms.pairing import HYPNOGRAM_SUFFIXES, night_name
 from sleepzoo.signals.opening import is_recording, open_recording
 from sleepzoo.signals.recording import Recording
-
-_SUFFIXES = (".txt", ".csv", ".tsv", ".xml", ".edf", ".hyp", ".annot", ".eannot", ".ids")
-_ROLE = re.compile(
-    r"[-_. ](psg|eeg|raw|edf|hypno(gram)?|(sleep)?scoring|stages|staging|labels|events"
-    r"|annot(ations)?|nsrr|profusion)$"
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,14 +38,22 @@ class Folder(OwnFiles):
         recordings = [path for path in files if is_recording(path)]
         beside: dict[Path, list[Path]] = {}
         for path in sorted(set(files) - set(recordings)):
-            if path.suffix.lower() in _SUFFIXES:
-                beside.setdefault(_night(path), []).append(path)
+            if path.suffix.lower() in HYPNOGRAM_SUFFIXES:
+                beside.setdefault(path.parent / night_name(path), []).append(path)
         records = [
             replace(record, hypnogram=self._hypnogram(record.recording, beside))
             if record.recording and not record.hypnogram
             else record
             for record in self.records_of(recordings)
         ]
+        owners: dict[Path, Record] = {}
+        for record in records:
+            if record.hypnogram and owners.setdefault(record.hypnogram, record) is not record:
+                raise SleepzooError(
+                    f"{record.hypnogram} fits both {owners[record.hypnogram].recording} and "
+                    f"{record.recording}, so one night would count twice. Move one away, or list "
+                    "the nights in a manifest."
+                )
         expected = f"NAME{self.ending}" if self.ending else "NAME.txt, .csv or .xml"
         return scored_only(records, f"{expected} beside it; ending= gives another name")
 
@@ -73,7 +75,7 @@ class Folder(OwnFiles):
         if self.ending:
             path = recording.parent / f"{recording.stem}{self.ending}"
             return path if path.is_file() else None
-        candidates = beside.get(_night(recording), [])
+        candidates = beside.get(recording.parent / night_name(recording), [])
         if not candidates:  # the stages may be among its own annotations
             return next(iter(self._readable([recording])), None)
         if len(candidates) > 1:
@@ -97,13 +99,6 @@ class Folder(OwnFiles):
             except SleepzooError:
                 continue
         return scorings
-
-
-def _night(path: Path) -> Path:
-    """What a recording's path and its hypnogram's have in common."""
-    stem = _ROLE.sub("", path.stem.lower())
-    # The eighth character of a Sleep-EDF name is the scorer's initial.
-    return path.parent / (stem[:7] if re.fullmatch(r"(sc4|st7)\d{3}\w\w", stem) else stem)
 
 
 def _is_staged(path: Path) -> bool:

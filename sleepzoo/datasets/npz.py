@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from msgspec import Meta
+from numpy.lib.npyio import NpzFile
 from numpy.typing import NDArray
 
 from sleepzoo.core.channels import Preprocessing
@@ -109,7 +110,7 @@ class NpzFeatures(_NpzFiles):
 def _load(path: Path | None, *required: str, optional: Iterable[str]) -> dict[str, NDArray[Any]]:
     """Only the named arrays, since others in these files are often pickles."""
     try:
-        with np.lib.npyio.NpzFile(str(path), allow_pickle=False) as file:
+        with open(str(path), "rb") as raw, NpzFile(raw, allow_pickle=False) as file:
             if missing := [key for key in required if key not in file]:
                 raise SleepzooError(f"{path} lacks {', '.join(missing)}; it has {', '.join(file)}.")
             arrays = {key: np.asarray(file[key]) for key in (*required, *optional) if key in file}

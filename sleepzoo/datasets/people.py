@@ -36,7 +36,8 @@ def public_subject(name: str) -> str | None:
 
 def files_in(folder: Path) -> list[Path]:
     """All below `folder` but hidden ones, such as the "._" twins that macOS leaves on drives."""
-    found, pending, seen = [], [folder], set()
+    found: list[Path] = []
+    pending, seen = [folder], set()
     while pending:
         current = pending.pop()
         if current.resolve() in seen:  # links are followed, and may form a loop

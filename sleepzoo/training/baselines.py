@@ -84,6 +84,9 @@ def collect(
 ) -> Examples:
     """The windows of every night."""
     parts = []
+    nights = [dataset.fingerprint(record) for dataset in datasets for record in dataset.records]
+    if len(set(nights)) < len(nights):
+        raise SleepzooError("Two of the datasets share a night, which would count twice.")
     for dataset in datasets:
         draw = partial(
             draw_examples,
@@ -105,7 +108,7 @@ def cross_validate(
 
     def balanced(subjects: Sequence[str], role: str) -> Examples:
         own = examples[np.isin(examples.subjects, subjects)]
-        counts = [np.count_nonzero(own.codes == stage) for stage in stages]
+        counts = [int(np.sum(own.codes == stage)) for stage in stages]
         if not min(counts):
             raise SleepzooError(
                 f"The {role} subjects of a fold have no {STAGES[counts.index(0)]}, which the task "

@@ -69,9 +69,10 @@ def test_tables_and_given_folds(cli, tmp_path):
     data = write_miniature("features", tmp_path / "tables", 4)
     save_folds(k_fold([f"sleep-cassette/SC40{n}" for n in range(4)], 4)[:1], tmp_path / "f.json")
     options = ["--classifier", "logistic", "--task", "wake-n1", "--channels", "eeg,eog"]
-    cli("baselines", "--data", data, "--folds-file", tmp_path / "f.json", *options, "-o", tmp_path)
+    cli("baselines", "--data", data, "--folds", tmp_path / "f.json", *options, "-o", tmp_path)
     (row,) = json.loads((tmp_path / "baselines.json").read_text())["results"]
     assert (row["subjects"], row["confusion"]) == (1, [[6, 0], [0, 6]])
+    assert "other folds" in cli("baselines", "--data", data, "--folds", 2, "-o", tmp_path).stderr
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ def records(folder, options=""):
     return open_dataset(f"folder({options}):{folder}").records
 
 
+@pytest.mark.filterwarnings("ignore:.*has no N1 or N3")
 def test_hypnograms_are_found_under_their_usual_names(nights, tmp_path):
     night(tmp_path / "a1")
     night(tmp_path / "a10", "_hypnogram.txt")
@@ -44,6 +45,13 @@ def test_two_hypnograms_must_agree_or_be_chosen_between(tmp_path):
     with pytest.raises(SleepzooError, match="hypnograms that differ"):
         records(tmp_path)
     assert records(tmp_path, "ending=.txt")[0].hypnogram.name == "a.txt"
+
+
+def test_two_copies_of_a_night_are_not_two_subjects(tmp_path):
+    night(tmp_path / "a")
+    night(tmp_path / "a_raw", None)
+    with pytest.raises(SleepzooError, match="count twice"):
+        records(tmp_path)
 
 
 def test_a_models_own_output_is_pointed_out(tmp_path):

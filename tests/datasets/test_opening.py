@@ -35,6 +35,10 @@ def test_a_subclass_needs_only_find_and_read(nights):
     assert np.std(found[0].montages[0].signals[0][1]) == pytest.approx(40 / 2**0.5, rel=0.05)
 
 
+def test_a_record_takes_what_a_table_holds():
+    assert Record(1, 2, "a.edf") == Record("1", "2", Path("a.edf"))
+
+
 @pytest.mark.parametrize(
     ("options", "names"),
     [
