@@ -51,16 +51,16 @@ def shrink(node):
 
 @pytest.mark.filterwarnings("ignore:There is no validation subject")
 @pytest.mark.parametrize(
-    ("name", "loss", "optimizer", "batches"),
+    ("name", "loss", "optimizer", "settings"),
     [
         ("neurolingua-edfx", "cross_entropy", "adam", NIGHTS),
-        ("neuralode-edfx", "focal", "adam", EPOCHS),
+        ("neuralode-edfx", "focal", "adam", EPOCHS | {"passes": 90, "learning_rate": 7e-3}),
         ("mgsleepnet-edfx", "cross_entropy", "adam", EPOCHS),
         ("hybrid-shhs", "mse", "adam", EPOCHS),
         ("n1-edfx", "focal", "adamw", NIGHTS),
     ],
 )
-def test_it_overfits(name, loss, optimizer, batches, tmp_path):
+def test_it_overfits(name, loss, optimizer, settings, tmp_path):
     if name == "n1-edfx":
         pytest.importorskip("pycatch22_rs")
     torch.manual_seed(0)
@@ -68,7 +68,7 @@ def test_it_overfits(name, loss, optimizer, batches, tmp_path):
     # A median filter would smooth away the lone epochs that the network has memorised.
     small = build(replace(paper, spec=str(shrink(parse(paper.spec))), median_filter=1))
 
-    trained = sleepzoo.train(small, DATA, tmp_path, recipe=SHORT_SCHEDULE | batches)
+    trained = sleepzoo.train(small, DATA, tmp_path, recipe=SHORT_SCHEDULE | settings)
 
     recipe = trained.definition.recipe
     assert (recipe.loss, recipe.optimizer) == (loss, optimizer)
