@@ -61,9 +61,9 @@ def _normalise(layer: _BatchNorm, batch: Batch, target: int, values: Tensor) -> 
             part = type(layer).forward(layer, part)
         else:
             known = (None, None) if has_spread else (layer.running_mean, layer.running_var)
-            known = tuple(None if statistic is None else statistic.clone() for statistic in known)
+            mean, variance = (None if value is None else value.clone() for value in known)
             part = functional.batch_norm(
-                part, *known, layer.weight, layer.bias, training=has_spread, eps=layer.eps
+                part, mean, variance, layer.weight, layer.bias, training=has_spread, eps=layer.eps
             )
         output[rows] = part.to(output.dtype)
     return output

@@ -32,7 +32,7 @@ def distort(
         noise = random.standard_normal(2 * length, np.float32)
         for sequence, level in zip(sequences, levels.tolist(), strict=True):
             sequence += level * noise[random.integers(length) :][:length]
-    gains = 10 ** (random.uniform(-1, 1, count) * recipe.gain_db / 20)
+    gains = np.power(10, random.uniform(-1, 1, count) * recipe.gain_db / 20)
     gains[random.random(count) < recipe.flip_probability] *= -1
     sequences *= gains[:, None].astype(np.float32)
     return signal

@@ -35,7 +35,8 @@ class Corpus:
 
 
 def open_datasets(data: Data, *, required: bool = True) -> list[Dataset]:
-    datasets = [open_dataset(item) for item in (data if isinstance(data, list | tuple) else [data])]
+    items = [data] if isinstance(data, str) or not isinstance(data, Sequence) else data
+    datasets = [open_dataset(item) for item in items]
     if required and not datasets:
         raise SleepzooError("There are no data. Give a dataset, such as folder:DIR.")
     return datasets

@@ -52,8 +52,8 @@ def trimming(datasets: Iterable[Dataset]) -> str:
 def placeholder(dataset: Dataset) -> str:
     """The dataset as `--data` takes it, without its folder or any patient's name."""
     if not _has_public_names(dataset):
-        hidden = {name: ("NAME",) for name in ("only", "exclude") if getattr(dataset, name)}
-        dataset = replace(dataset, **hidden) if hidden else dataset
+        only, exclude = (("NAME",) if names else () for names in (dataset.only, dataset.exclude))
+        dataset = replace(dataset, only=only, exclude=exclude)
     return dataset.spec + (":DATA" if dataset.folder else "")
 
 

@@ -14,6 +14,7 @@ from torch import Tensor
 
 from sleepzoo.core.errors import SleepzooError, warn
 from sleepzoo.datasets.cache import CachedNight
+from sleepzoo.training.adaptation import batch_norms
 from sleepzoo.training.batches import BatchReader, TrainingBatch
 from sleepzoo.training.checkpoint import Position, Totals, copy_of, load_checkpoint, save_checkpoint
 from sleepzoo.training.history import describe_pass, write_log
@@ -51,10 +52,10 @@ class Loop:
         self.objective, self.model, self.recipe = objective, objective.model, sampler.recipe
         self.sampler, self.validation, self.folder = sampler, validation, folder
         self.accelerator, self.seed = accelerator, seed
-        if sampler.batch_size < accelerator.num_processes:
+        fewest = 2 if sampler.length == 1 and batch_norms(self.model) else 1
+        if sampler.batch_size < (needed := fewest * accelerator.num_processes):
             raise SleepzooError(
-                f"A batch of {sampler.batch_size} cannot be shared by {accelerator.num_processes} "
-                "processes. Raise batch_size."
+                f"Each process needs {fewest} or more sequences. Raise batch_size to {needed}."
             )
         self.reader = BatchReader(sampler.nights, self.model, self.recipe)
         self.replica = accelerator.prepare_model(objective)

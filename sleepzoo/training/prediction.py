@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -37,7 +37,8 @@ class Prediction:
     def of(cls, model: Model, night: CachedNight) -> Self:
         logits = []
         for montage in night.montages:
-            values = night_logits(model, montage.signals, montage.valid, features=montage.features)
+            stored: Any = montage  # its arrays are on disk, and slice like NumPy's
+            values = night_logits(model, stored.signals, montage.valid, features=stored.features)
             if not np.isfinite(values[montage.answers]).all():
                 raise NotFiniteError(f"The model's scores for {night.name} are not finite.")
             logits.append(values)

@@ -58,7 +58,7 @@ def read_changes(path: StrPath) -> dict[str, Any]:
 
 def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
     """Read `key=value` texts. A value is TOML, but words need no quotes."""
-    changes = {}
+    changes: dict[str, Any] = {}
     for assignment in assignments:
         name, equals, text = map(str.strip, assignment.partition("="))
         if not (name and equals and text):

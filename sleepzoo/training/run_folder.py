@@ -44,6 +44,10 @@ class RunFolder:
         return self.path / "curves.png"
 
     @property
+    def _records(self) -> tuple[Path, ...]:
+        return self.settings, self.folds, self.log, self.curves
+
+    @property
     def is_finished(self) -> bool:
         return (self.path / CONFIG).exists() and not self.checkpoint.exists()
 
@@ -56,17 +60,20 @@ class RunFolder:
         return any(RunFolder(path).holds_work for path in self.path.glob("*/fold-*"))
 
     def check(self, settings: Mapping[str, Any]) -> None:
-        """Refuse a folder with a model or a checkpoint that other settings made."""
+        """Refuse a folder with the work of other settings, or with others' files in the way."""
         with failing_as(f"Cannot train into {self.path}"):
             check_writable(self.path)
         if self.holds_folds:
             raise SleepzooError(f"{self.path} holds a cross-validation. {WAY_OUT}")
-        if not self.holds_work:
+        earlier = self._earlier_settings()
+        if earlier is None:
+            for path in (self.path / CONFIG, self.checkpoint, *self._records):
+                if path.exists():
+                    raise SleepzooError(
+                        f"{path} would be overwritten. Choose another output folder."
+                    )
+        if earlier is None or not self.holds_work:
             return
-        try:
-            earlier = msgspec.json.decode(self.settings.read_bytes(), type=dict)
-        except (OSError, msgspec.DecodeError):
-            raise SleepzooError(f"{self.path} already holds a model. {WAY_OUT}") from None
         now = json.loads(_encode(settings))
         if changes := [
             _change(name, earlier.get(name), value)
@@ -82,6 +89,13 @@ class RunFolder:
             draft.write_bytes(_encode(settings))
         for leftover in self.path.glob(".draft-*.safetensors"):  # of a run that was killed
             leftover.unlink()
+
+    def _earlier_settings(self) -> dict[str, Any] | None:
+        try:
+            found = msgspec.json.decode(self.settings.read_bytes(), type=dict)
+        except (OSError, msgspec.DecodeError):
+            return None
+        return found if {"format", "spec"} <= found.keys() else None
 
 
 def _encode(settings: Mapping[str, Any]) -> bytes:

@@ -86,7 +86,7 @@ class Tally:
         by_stage = {
             "precision": _ratio(confusion.diagonal(), confusion.sum(axis=0)),
             "recall": _ratio(confusion.diagonal(), confusion.sum(axis=1)),
-            "auc": [np.trapezoid(*self.roc(stage)[::-1]) for stage in range(len(STAGES))],
+            "auc": np.array([np.trapezoid(*self.roc(i)[::-1]) for i in range(len(STAGES))]),
         }
         figures = agreement.figures()
         for name, values in by_stage.items():

@@ -206,8 +206,15 @@ def test_mistakes_are_named_before_anything_is_written(cli, edf, tmp_path, flags
     assert not (tmp_path / "run").exists()
 
 
-def test_a_model_that_no_run_here_made_is_not_overwritten(edf, trained, tmp_path):
-    for name in ("config.json", "model.safetensors"):
-        shutil.copy(trained / name, tmp_path)
-    with pytest.raises(SleepzooError, match="already holds a model"):
+@pytest.mark.parametrize("name", ["config.json", "log.csv", "folds.json"])
+def test_files_that_no_run_here_made_are_not_overwritten(edf, trained, tmp_path, name):
+    shutil.copy(trained / name, tmp_path)
+    with pytest.raises(SleepzooError, match=f"{name} would be overwritten"):
         sleepzoo.train(SPEC, edf, tmp_path)
+
+
+def test_batch_norm_needs_more_than_one_epoch(edf, tmp_path):
+    with pytest.raises(SleepzooError, match="Raise batch_size"):
+        sleepzoo.train(WITH_BATCH_NORM, edf, tmp_path, recipe={"batch_size": 1})
+    sleepzoo.train(WITH_BATCH_NORM, edf, tmp_path, recipe={"passes": 1, "steps_per_pass": 1})
+    assert len(read_log(tmp_path)) == 1  # a run that failed at once does not hold on to its folder
