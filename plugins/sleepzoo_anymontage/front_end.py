@@ -14,6 +14,8 @@ FLOOR = -30.0
 """Levels are cut off here, in dB re 1 uV²/Hz, which is below the noise of any amplifier."""
 
 _SLOW_RATE = 20
+_FASTEST_SPINDLE = 17  # Hz
+_TONE_BINS = 13
 
 
 def band_filters(rate: int) -> Tensor:
@@ -34,7 +36,21 @@ def spectrum(epochs: Tensor, window: Tensor, filters: Tensor) -> Tensor:
     frames = (frames - frames.mean(dim=2, keepdim=True)) * window
     bins = torch.fft.rfft(frames)
     density = bins.real.square() + bins.imag.square()
-    return density @ filters * (2 / rate / window.square().sum())
+    return (
+        (density * _without_tones(density.mean(dim=1))[:, None])
+        @ filters
+        * (2 / rate / window.square().sum())
+    )
+
+
+def _without_tones(density: Tensor) -> Tensor:
+    """Gains `[n, bins]` that cut the narrow lines of hum and recorders down to the floor."""
+    reach = _TONE_BINS // 2
+    padded = functional.pad(density[:, None], (reach, reach), mode="replicate")[:, 0]
+    around = padded.unfold(1, _TONE_BINS, 1).topk(reach + 1, dim=2).values[..., reach]
+    gains = (1.3 * around / (density + 1e-9)).clamp(max=1)
+    is_rhythm = torch.arange(density.shape[1], device=density.device) <= 2 * _FASTEST_SPINDLE
+    return torch.where(is_rhythm, 1, gains)
 
 
 def shapes(epochs: Tensor, rate: int) -> Tensor:

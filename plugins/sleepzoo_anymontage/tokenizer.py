@@ -28,7 +28,7 @@ class SpectralCNN(FeatureTokenizer):
         colour: The spread in dB of its random frequency response.
     """
 
-    front_end_key = "spectral_cnn-1"
+    front_end_key = "spectral_cnn-3"
     window: Tensor
     filters: Tensor
     typical: Tensor
@@ -41,7 +41,7 @@ class SpectralCNN(FeatureTokenizer):
         width: Size = 64,
         features: Size = 96,
         gain: Decibels = 3.5,
-        colour: Decibels = 1.0,
+        colour: Decibels = 1.5,
     ) -> None:
         super().__init__()
         self.rate, self.gain, self.colour = channel.rate, gain, colour
@@ -58,40 +58,49 @@ class SpectralCNN(FeatureTokenizer):
             self.register_buffer(name, constant, persistent=False)
 
         levels = len(typical)
-        self.steady = nn.Sequential(nn.Linear(2 * levels, 2 * width), nn.GELU())
+        self.steady = nn.Sequential(nn.Linear(3 * levels - 1, 2 * width), nn.GELU())
+        # Convolutions over pairs of seconds, written as matrix products, which are quicker.
+        self.first = nn.Linear(2 * levels, width, bias=False)
         self.conditioning = nn.Linear(2 * width, width)
-        self.first = nn.Linear(levels, width)
-        self.second = nn.Conv1d(width, width, 4, stride=2, padding=1)
-        self.third = nn.Conv1d(width, width, 3, padding=1)
+        self.second = nn.Linear(2 * width, width)
         self.summary = nn.Sequential(
             nn.Linear(4 * width, features), nn.GELU(), nn.Linear(features, features)
         )
         self.norm = nn.LayerNorm(features)
 
     def front_end(self, signal: Tensor) -> Tensor:
-        """`[batch, epochs, seconds, levels]` in dB."""
+        """`[batch, epochs, 2 + seconds, levels]`.
+
+        The rows are the epoch's mean level in dB, which shows the background; how far its peaks
+        stand out of that; and each second's change from it. A gain moves the first row alone.
+        """
         epochs = signal.flatten(0, 1).float()
         powers = [spectrum(epochs, self.window, self.filters), shapes(epochs, self.rate)]
         levels = 10 * (torch.cat(powers, dim=2) + 10 ** (FLOOR / 10)).log10()
-        return levels.unflatten(0, signal.shape[:2])
-
-    def embed(self, features: Tensor, batch: Batch) -> Tensor:
-        offset = self._random_amplifier(features) if self.training else 0
-        levels = (features + (offset - self.typical)).flatten(0, 1)  # [n, seconds, levels]
-        # The mean level shows the background, and the mean power whatever stands out of it.
         mean = levels.mean(dim=1, keepdim=True)
         changes = (levels - mean) / 5
-        peaks = changes.exp().mean(dim=1).log()
-        loudness = mean[:, 0].mean(dim=1, keepdim=True)
-        steady = self.steady(torch.cat([(mean[:, 0] - 0.7 * loudness) / 3, 2 * peaks - 1], dim=1))
+        peaks = 2 * changes.exp().mean(dim=1, keepdim=True).log() - 1
+        # Half precision is finer than 0.05 dB here, and halves the training cache.
+        return torch.cat([mean, peaks, changes], dim=1).unflatten(0, signal.shape[:2]).half()
 
-        hidden = (self.first(changes) + self.conditioning(steady)[:, None]).relu().transpose(1, 2)
-        hidden = self.second(hidden).relu()  # [n, width, seconds / 2]
-        hidden = hidden + self.third(hidden).relu()
-        token = self.summary(torch.cat([steady, hidden.mean(dim=2), hidden.amax(dim=2)], dim=1))
-        return self.norm(token).unflatten(0, features.shape[:2])[:, :, None]
+    def embed(self, features: Tensor, batch: Batch) -> Tensor:
+        features = features.to(self.typical.dtype)
+        mean = features[:, :, 0] - self.typical
+        if self.training:
+            mean = mean + self._random_amplifier(features)
+        # Neighbouring bands move together, so their differences are what is hard to learn.
+        shape = (mean - 0.7 * mean.mean(dim=2, keepdim=True)).clamp(min=-15) / 4
+        slopes = (mean.diff(dim=2) / 3).tanh() * 2
+        steady = self.steady(torch.cat([shape, slopes, 2 * features[:, :, 1]], dim=2))
+
+        pairs = features[:, :, 2:].unflatten(2, (-1, 2)).flatten(3).contiguous()
+        hidden = (self.first(pairs) + self.conditioning(steady)[:, :, None]).relu()
+        # [batch, epochs, 14, width]: each pair with the next
+        events = self.second(torch.cat([hidden[:, :, :-1], hidden[:, :, 1:]], dim=3)).relu()
+        pooled = [steady, events.mean(dim=2), events.max(dim=2).values]
+        return self.norm(self.summary(torch.cat(pooled, dim=2)))[:, :, None]
 
     def _random_amplifier(self, features: Tensor) -> Tensor:
-        """A change of levels in dB for each sequence, `[batch, 1, 1, levels]`."""
-        draws = torch.randn(len(features), 1, 1, 1 + _COLOURS, device=features.device)
+        """A change of levels in dB for each sequence, `[batch, 1, levels]`."""
+        draws = torch.randn(len(features), 1, 1 + _COLOURS, device=features.device)
         return self.gain * draws[..., :1] + self.colour * draws[..., 1:] @ self.colours

@@ -14,16 +14,16 @@ _HERTZ = np.array(
     [0.5,  1,    2,    3,    4.5,  6.5,  8.5,  11,   14,   18,   24,   32,    50,   128])
 # dB re 1 uV²/Hz over the central cortex, without the rhythms and waves that are drawn on top.
 _STAGES = np.array([
-    [14.5, 10.0,  5.8,  3.4,  1.2,  0.0, -0.6, -1.8, -3.8, -5.0, -7.5, -11.5, -18, -30],  # W
-    [16.0, 12.6,  9.0,  6.6,  3.8,  2.0,  0.0, -2.4, -4.6, -6.6, -9.2, -13.0, -20, -32],  # N1
-    [18.0, 15.8, 12.0,  9.2,  6.2,  3.4,  1.0, -1.4, -4.0, -8.6, -12.4, -16.0, -22, -34],  # N2
-    [24.5, 24.0, 18.2, 13.6,  9.0,  5.0,  1.8, -1.2, -5.0, -10.8, -15.2, -18.5, -24, -35],  # N3
-    [27.5, 27.5, 20.8, 15.4, 10.0,  5.4,  1.8, -1.6, -6.0, -12.0, -16.2, -19.3, -25, -36],  # deep
-    [14.5, 11.6,  8.4,  6.2,  3.4,  1.4, -0.6, -4.0, -6.3, -7.1, -8.8, -12.5, -20.5, -33],  # REM
+    [13.0,  9.0,  5.8,  4.0,  2.4,  1.4,  0.9, -0.4, -2.4, -4.0, -6.8, -11.0, -18, -30],  # W
+    [13.5, 10.6,  8.0,  6.4,  4.6,  3.2,  1.4, -0.9, -3.0, -5.3, -8.2, -12.4, -20, -32],  # N1
+    [15.0, 13.0, 10.4,  8.8,  6.8,  4.6,  2.4,  0.3, -2.4, -7.2, -11.3, -15.2, -22, -34],  # N2
+    [22.0, 22.0, 17.3, 13.7, 10.2,  6.5,  3.3,  0.6, -3.4, -9.3, -14.0, -17.7, -24, -35],  # N3
+    [25.0, 25.4, 20.0, 15.7, 11.4,  7.1,  3.3,  0.2, -4.4, -10.5, -15.0, -18.5, -25, -36],  # deep
+    [12.0,  9.6,  7.4,  6.0,  4.2,  2.6,  0.8, -2.0, -4.4, -5.7, -7.9, -12.2, -20.5, -33],  # REM
 ])
 _REGIONS = np.array([
-    [ 1.5,  1.5,  1.0,  0.4, -0.3, -1.0, -1.0, -0.7, -1.2, -0.7, -0.3,  0,    0,   0],  # frontal
-    [ 0,    0,    0,    0,    0,    0,    0,    0,    0,    0,    0,    0,    0,   0],  # central
+    [ 1.8,  1.8,  1.2,  0.5, -0.3, -1.0, -1.0, -0.7, -1.2, -0.7, -0.3,  0,    0,   0],  # frontal
+    [-0.5, -0.5, -0.3,  0,    0,    0,    0,    0,    0,    0,    0,    0,    0,   0],  # central
     [-1.0, -2.0, -2.0, -1.4, -0.6,  0.2,  0.2, -0.5, -1.5, -1.5, -2.0, -2,   -2,  -2],  # occipital
 ])
 _SLOW = np.array(
@@ -42,6 +42,7 @@ def background_density(rng: Generator, person: Person, course: Course, rate: int
     # An arousal adds fast activity at once, but the slow activity of sleep takes time to go.
     lingering = np.maximum(course.depth - 0.8, 0) * course.arousal
     levels += np.outer(lingering * rng.uniform(2, 6), _SLOW)
+    levels += np.outer(course.activity, rng.uniform(0, 3) * _SLOW + rng.uniform(0, 1.5))
     for period, spread in ((900, 0.6), (60, 0.7), (7, 1.0)):
         drifts = np.column_stack([wander(rng, seconds, period) for _ in range(5)])
         levels += drifts @ _curves(rng, 5) * (spread / np.sqrt(5))
@@ -49,7 +50,8 @@ def background_density(rng: Generator, person: Person, course: Course, rate: int
     hertz = np.log(np.maximum(frequencies(rate), _HERTZ[0]))
     between = np.array([np.interp(hertz, np.log(_HERTZ), row) for row in np.eye(len(_HERTZ))])
     burstiness = np.outer(
-        course.level(1.1, 1.1, 1.2, 0.7, 1), rng.uniform(1.2, 2.2) * (1 + 0.5 * _SLOW)
+        course.level(*rng.lognormal((0.1, 0.1, 0.25, -0.3, 0), 0.25)),
+        rng.uniform(1, 2.3) * (1 + 0.5 * _SLOW),
     )
     bursts = _ripples(rng, seconds)
     rhythms = _rhythms(rng, person, course, rate)
@@ -68,7 +70,7 @@ def _own_stages(rng: Generator, person: Person) -> Floats:
     contrast = rng.lognormal(0, 0.22) + 0.17 * _curves(rng, 1)
     stages = _STAGES[1] + (_STAGES - _STAGES[1]) * contrast
     tilt = rng.normal(0.025 * (person.age - 50), 1.1) * np.log(_HERTZ / 6).clip(-1.5, 1.5) * 0.7
-    stages += tilt + 1.1 * _curves(rng, 1)
+    stages += tilt + 1.3 * _curves(rng, 1) + rng.normal(0, 1) * _SLOW
     stages += np.outer((0, 0.2, 0.6, 1, 1, 0.3), person.slow_waves * _SLOW)
     quirks = _curves(rng, 4) * np.array([[1.5], [0.6], [0.9], [0.9]])
     sharing = [[1, 0, 0, 0], [0.3, 1, 0.3, 0.4], [0, 0.4, 1, 0], [0, 0, 1, 0], [0, 0, 1, 0]]
@@ -110,23 +112,24 @@ def _rhythms(
     # Alpha breaks up rather than fades: an epoch is wake while it is there half of the time.
     drowsiness = course.depth * (1 - course.arousal) + 0.24 * wander(rng, seconds, 4)
     present = expit((0.5 - drowsiness) / 0.07) * (1 - course.rem * (1 - course.arousal))
-    blocked = power(-rng.uniform(5, 15) * expit((course.activity - 0.45) / 0.12))
-    alpha = power(10 + person.alpha) * present * blocked * waxing(3)
-    width, hertz = rng.uniform(0.45, 1.1), person.alpha_hertz
+    blocked = power(-rng.uniform(5, 20) * expit((course.activity - 0.45) / 0.12))
+    alpha = power(10.5 + person.alpha) * present * blocked * waxing(3)
+    width, hertz = rng.uniform(0.45, 1.2), person.alpha_hertz
     harmonic = power(rng.normal(-16, 3)) * peak(rate, 2 * hertz, 2 * width)
     skirt = 0.06 * peak(rate, hertz, 2.5)
-    posterior = reach(-3.5, -0.5, 5.5)
+    posterior = reach(-4.5, -1.5, 5)
 
-    slowed = power(rng.normal(0.4 * person.alpha - 3, 2.5)) * course.level(0.6, 1, 0.3, 0, 0.9)
-    in_sleep = power(person.alpha_in_sleep - 1.5) * course.level(0, 0.15, 0.7, 1.2, 0.05)
-    theta = power(rng.normal(-2.5, 4)) * course.level(0.3, 1, 0.9, 0.9, rng.lognormal(0.1, 0.4))
-    beta = power(person.beta - 9) * course.level(1.3, 0.9, 0.3, 0.08, rng.lognormal(-0.4, 0.4))
-    sigma = power(person.spindles - 5.5) * course.level(0, 0.12, 1, 0.9, 0)
+    slowed = power(rng.normal(0.4 * person.alpha - 1.5, 3)) * course.level(0.6, 1, 0.3, 0, 0.9)
+    slowed *= power(2.5 * wander(rng, seconds, 70))
+    in_sleep = power(person.alpha_in_sleep) * course.level(0, 0.15, 0.7, 1.2, 0.05)
+    theta = power(rng.normal(-1.5, 4)) * course.level(0.3, 1, 0.9, 0.9, rng.lognormal(0.1, 0.4))
+    beta = power(person.beta - 8) * course.level(1.3, 0.9, 0.3, 0.08, rng.lognormal(-0.1, 0.6))
+    sigma = power(person.spindles - 4) * course.level(0, 0.15, 1, rng.uniform(0.2, 1.2), 0)
     return [
         (alpha, peak(rate, hertz, width) + harmonic + skirt, posterior),
-        (slowed * waxing(5), peak(rate, hertz - rng.uniform(0.5, 2), 1.1), posterior**0.6),
-        (in_sleep * waxing(4), peak(rate, rng.uniform(7.5, 11), width + 0.4), reach(2, 0, -2)),
+        (slowed * waxing(5), peak(rate, hertz - rng.uniform(0, 2), 1.1), posterior**0.6),
+        (in_sleep * waxing(5), peak(rate, rng.uniform(7.5, 11), width + 0.4), reach(2, 0, -2)),
         (theta * waxing(4.5), peak(rate, rng.uniform(4.5, 7.3), 1.1), reach(0, 0, -1)),
         (beta * waxing(3), peak(rate, rng.uniform(16, 25), rng.uniform(2, 5)), reach(0, 0, -3)),
-        (sigma * waxing(4), peak(rate, person.spindle_hertz - 0.4, 1.1), reach(-1, 0, -4)),
+        (sigma * waxing(5), peak(rate, person.spindle_hertz - 0.4, 1.1), reach(-1, 0, -4)),
     ]

@@ -23,19 +23,26 @@ class Body:
     ) -> None:
         self._course, self._rate = course, rate
         seconds = len(course)
-        waking, atonia = rng.uniform(2, 13), person.atonia
+        waking, atonia = rng.uniform(0, 13), person.atonia
         tone = course.level(waking, rng.uniform(0.15, 0.55) * waking, 0, rng.normal(-1, 1), -atonia)
-        tone += rng.uniform(4, 15) * course.activity + rng.uniform(0, 6) * course.arousal
-        unsteady = course.level(2.2, 1, 0.5, 0.4, 0.4) + 2.5 * course.activity
+        effort = rng.uniform(0, 11) + 4 * wander(rng, seconds, 200)
+        tone += effort * course.activity + rng.uniform(0, 6) * course.arousal
+        tone += course.level(2.5, 1, 0, 0, 0) * wander(rng, seconds, 300)
+        unsteady = course.level(3, 1.6, 1, 0.8, 0.7) + 2.5 * course.activity
+        unsteady *= rng.lognormal(0, 0.35)
         self._tone = tone + unsteady * (wander(rng, seconds, 2.5) + wander(rng, seconds, 30)) * 0.7
         self._postures = np.cumsum(np.diff(course.movement, prepend=0) > 0.5)
         self._scalp = rng.normal(-2.5, 3.5)
         self._clumsiness = rng.normal(0, 4)
-        self._skin = rng.normal(17, 4.5)
+        self._skin = rng.normal(15, 4.5)
+        self._fidgeting = rng.uniform(0, 6)
         self._sweat = rng.normal(3, 7)
 
         twitching = rng.lognormal(1.6, 0.6) * phasic + course.level(2, 0.5, 0.15, 0.05, 0.5)
         self._twitches = moments(rng, twitching + 6 * course.activity)
+        stirring = course.level(0.6, 0.2, 0.03, 0, 0.1) + course.activity + phasic * 0.5
+        stirring *= np.exp(rng.normal(1, 0.7) + 0.7 * wander(rng, seconds, 40))
+        self._stirs = moments(rng, stirring + 12 * np.minimum(course.movement, 1))
         self._breaths = np.cumsum(rng.lognormal(0, 0.08, seconds // 2)) / person.breath_hertz
         self._breaths = self._breaths[self._breaths < seconds]
         snores = wander(rng, seconds, 600) > (0.2 if person.apnoea else 1.5)
@@ -58,25 +65,26 @@ class Body:
         tension = power(level + posture + self._tone * (1 if chin else rng.uniform(0.7, 1.1)))
         jolts = course.movement**2 * power(3 * rng.standard_normal(len(course)))
         tension += jolts * power(rng.normal(14 if chin else 10, 3))
-        corner = rng.uniform(14, 32)
+        corner = rng.uniform(10, 32)
         fibres = hertz**2 / (hertz**2 + corner**2) / (1 + (hertz / 110) ** 2)
         fibres *= 1 + rng.uniform(0, 1) * peak(self._rate, rng.uniform(18, 40), 6)
-        tugging = power(self._clumsiness + rng.normal(25, 3)) * (jolts + 0.004 * course.activity)
+        tugging = power(self._clumsiness + rng.normal(25, 3)) * (jolts + 0.001 * course.activity)
         cable = 1 / (1 + (hertz / rng.uniform(0.6, 1.5)) ** rng.uniform(2, 3))
         # The skin's potential shifts by fits and starts, most when the sleeper is restless.
         fits = 3.5 * wander(rng, len(course), 4) + 3 * wander(rng, len(course), 200)
-        fits += course.level(3, 1.5, 0, 0, rng.normal(0, 2)) + 8 * course.arousal
+        fits += course.level(self._fidgeting, 0.4 * self._fidgeting, 0, 0, rng.normal(0, 2))
+        fits += 8 * course.arousal + course.activity * (1 + 5 * wander(rng, len(course), 5))
         if rng.random() < 0.06:  # poor contact for a part of the night
             fits += rng.uniform(10, 25) * (wander(rng, len(course), 1200) > 0.5)
         skin = power(self._skin + rng.normal(0, 3) + fits + 0.4 * muscle)
         return spectra((tension, fibres), (tugging, cable), (skin, 1 / (1 + (hertz / 0.45) ** 3)))
 
     def add_artefacts(self, rng: Generator, signal: Floats, muscle: float, chin: bool) -> None:
-        """Add twitches, snoring, sweat, breathing and electrode pops to one electrode."""
+        """Add twitches, snoring, sweat, breathing, stirring and pops to one electrode."""
         course, rate = self._course, self._rate
         for times, length, level in ((self._twitches, 0.25, 7), (self._snores, 1.3, 2)):
             bursts = Waves(times, length * rng.lognormal(0, 0.4, len(times)), rate)
-            level += muscle + rng.normal(0 if chin else -2, 3) + rng.normal(0, 4, len(times))
+            level += muscle + rng.normal(0 if chin else -2, 4) + rng.normal(0, 4, len(times))
             noise = np.diff(rng.standard_normal(len(bursts.phase) + 1, np.float32))
             sizes = bursts.each(amplitude(level) * np.sqrt(rate / 2))
             bursts.add(signal, noise * bursts.bell() * sizes)
@@ -90,6 +98,14 @@ class Body:
         breathing = np.interp(np.arange(4 * seconds) / 4, breaths, np.arange(len(breaths)))
         swaying = amplitude(rng.normal(-3, 7) + 5 * wander(rng, seconds, 900)).repeat(4)
         signal += slow_signal(drift + swaying * np.sin(2 * np.pi * breathing), rate)
+
+        # Swallowing, frowning and stirring leave slow waves that pass for K-complexes.
+        times = self._stirs[rng.random(len(self._stirs)) < 0.6]
+        stirs = Waves(times, rng.lognormal(0.35, 0.55, len(times)), rate)
+        angle = stirs.each(rng.uniform(2, 11, len(times))) * stirs.phase
+        angle += stirs.each(rng.uniform(0, 2 * np.pi, len(times)))
+        sizes = amplitude(0.4 * muscle + rng.normal(37, 3) + rng.normal(0, 5.5, len(times)))
+        stirs.add(signal, stirs.bell() * np.sin(angle) * stirs.each(sizes))
 
         times = moments(rng, rng.lognormal(-4.5, 1.5) * power(4 * wander(rng, seconds, 300)))
         pops = Waves(times, rng.lognormal(0.2, 0.6, len(times)), rate)

@@ -13,7 +13,7 @@ from sleepzoo.datasets.simulator.draws import Floats, Integers, log_uniform, mom
 from sleepzoo.datasets.simulator.hypnogram import Bout, State, second_by_second
 from sleepzoo.datasets.simulator.person import Person
 
-_PRESSURE_SECONDS = 2.6 * 3600
+_PRESSURE_SECONDS = 4.5 * 3600
 _AROUSALS_AN_HOUR = np.array([0, 14, 6, 7])
 
 
@@ -50,15 +50,29 @@ class Course:
         return nrem + (rem - nrem) * self.rem * (1 - self.arousal)
 
 
-def draw_course(rng: Generator, person: Person, bouts: list[Bout], in_bed: range) -> Course:
-    """The course of `bouts`; outside the epochs `in_bed` the person is up."""
+def draw_course(
+    rng: Generator, person: Person, bouts: list[Bout], in_bed: range, wanted: range
+) -> Course:
+    """The course of the epochs `wanted` of `bouts`; outside those `in_bed` the person is up."""
+    ends = np.cumsum([bout.epochs for bout in bouts])
+    first, last = np.searchsorted(ends, (wanted.start, wanted.stop), side="right")
+    first = max(first - 2, 0)  # a bout is shaped by its neighbours
+    skipped = sum(bout.epochs for bout in bouts[:first])
+    slept = sum(bout.epochs for bout in bouts[:first] if bout.state is State.NREM)
+    in_bed = range(max(in_bed.start - skipped, 0), max(in_bed.stop - skipped, 0))
+    course = _draw(rng, person, bouts[first : last + 2], in_bed, slept * EPOCH_SECONDS)
+    return course.excerpt(wanted.start - skipped, len(wanted))
+
+
+def _draw(rng: Generator, person: Person, bouts: list[Bout], in_bed: range, slept: int) -> Course:
+    """`slept` is the seconds of NREM sleep before `bouts`."""
     scored = second_by_second(bouts)
     seconds = len(scored)
     edges = np.cumsum([0, *(bout.epochs for bout in bouts)]) * EPOCH_SECONDS
     edges[1:-1] += rng.integers(-13, 14, len(bouts) - 1)  # nature ignores the epoch grid
     states = [bout.state for bout in bouts]
     course = Course(scored, *np.zeros((5, seconds)))
-    pressure, carried = person.sleep_pressure, 0.0
+    carried = 0.0
     for index, state in enumerate(states):
         span = slice(edges[index], edges[index + 1])
         before, after = states[max(index - 1, 0)], states[min(index + 1, len(states) - 1)]
@@ -69,9 +83,10 @@ def draw_course(rng: Generator, person: Person, bouts: list[Bout], in_bed: range
             course.depth[span] = _n1(rng, time, before, after)
             course.rem[span] = rng.uniform(0, 0.25) * [before, after].count(State.REM)
         elif state is State.NREM:
+            pressure = person.sleep_pressure * np.exp(-slept / _PRESSURE_SECONDS)
             course.depth[span] = _nrem(rng, time, after, pressure, carried)
             carried = max(course.depth[span.stop - 1] - 2, 0)
-            pressure *= np.exp(-np.maximum(course.depth[span] - 2, 0).sum() / _PRESSURE_SECONDS)
+            slept += len(time)
             course.rem[span] = _nearness_of_rem(rng, time, before, after)
         else:
             onset = np.exp(-time / rng.uniform(10, 70)) * (before is State.NREM)
@@ -85,9 +100,10 @@ def draw_course(rng: Generator, person: Person, bouts: list[Bout], in_bed: range
     course.activity[up] = expit(rng.normal(1.5, 0.7) + 1.3 * wander(rng, seconds, 300))[up]
     course.depth[up] = 0
     _add_arousals(rng, person, course)
-    restlessness = rng.lognormal(0, 0.6) * (0.25 + 2.2 * course.activity) * (scored == State.WAKE)
+    restlessness = rng.lognormal(0, 0.6) * (0.45 + 2 * course.activity) * (scored == State.WAKE)
+    restlessness *= np.exp(wander(rng, seconds, 90) - 0.4)
     for start in moments(rng, restlessness).astype(int):
-        _pulse(course.movement, start, rng.lognormal(1.2, 0.7), rng.lognormal(-1, 0.9))
+        _pulse(course.movement, start, rng.lognormal(1.5, 0.8), rng.lognormal(-0.8, 1.1))
 
     unrest = 0.09 * wander(rng, seconds, 150) + 0.1 * wander(rng, seconds, 22)
     unrest *= np.interp(course.depth, (0, 0.6, 2, 3), (0.4, 1.2, 1.2, 0.9))
@@ -101,7 +117,7 @@ def _wake(rng: Generator, time: Floats, after: State) -> tuple[Floats, Floats]:
     falling_asleep = np.exp(-left / log_uniform(rng, 20, 240)) * (after is not State.WAKE)
     depth = rng.uniform(0, 0.2) + 0.3 * falling_asleep
     awake_for_long = np.minimum(left / rng.uniform(150, 900), 1)
-    eyes_open = expit(rng.normal(-0.5, 1.2) + 2 * wander(rng, len(time), 100))
+    eyes_open = expit(rng.normal(0, 1.3) + 2 * wander(rng, len(time), 150))
     just_woken = rng.uniform(0, 0.8) * np.exp(-time / 25)
     activity = np.maximum(eyes_open * awake_for_long, just_woken)
     return depth * (1 - activity), activity
@@ -109,9 +125,9 @@ def _wake(rng: Generator, time: Floats, after: State) -> tuple[Floats, Floats]:
 
 def _n1(rng: Generator, time: Floats, before: State, after: State) -> Floats:
     """N1 is a slope between its neighbours."""
-    beside = {State.WAKE: 0.65, State.N1: 1.0, State.NREM: 1.35, State.REM: 1.0}
-    first = 1.05 if before is State.NREM else beside[before]
-    middle = rng.normal(1.05, 0.14)
+    beside = {State.WAKE: 0.7, State.N1: 1.0, State.NREM: rng.uniform(1.25, 1.8), State.REM: 1.0}
+    first = rng.uniform(0.9, 1.5) if before is State.NREM else beside[before]
+    middle = rng.normal(1.1, 0.18)
     depth = middle + (first - middle) * np.exp(-time / 30)
     return depth + (beside[after] - middle) * np.exp((time - len(time)) / 35)
 

@@ -21,6 +21,7 @@ class Device:
         noise: The density of white noise, in uV per root hertz.
         limit: Where the EEG clips, in uV. EOG and EMG have four times the range.
         gain: The mean and the spread of the error of its calibration, in dB.
+        bass: The same for its gain below about 2.5 Hz, on top of that.
     """
 
     highpass: Range = (0.08, 0.55)
@@ -28,6 +29,7 @@ class Device:
     noise: Range = (0.025, 0.25)
     limit: Range = (150, 1500)
     gain: tuple[float, float] = (0, 1.5)
+    bass: tuple[float, float] = (0, 1.5)
 
     def record(
         self, model: Generator, rng: Generator, signal: Floats, rate: int, kind: str
@@ -40,12 +42,13 @@ class Device:
         gain = amplitude(model.normal(*self.gain) + rng.normal(0, 0.5))
         mains = model.choice((50, 60))
         # Hum folds down when it is sampled, and some recorders add a tone of their own.
-        tones = [(mains, 0.35, 2.0), (model.uniform(16, 45), 0.15, 0.7)]
+        tones = [(mains, 0.35, 2.0), (model.uniform(17, 36), 0.2, 1.3)]
         if kind == "emg":
             sections = [filters.butter(2, model.uniform(5, 15), "highpass", fs=rate, output="sos")]
         else:
             order = 1 + (model.random() < 0.3)
             sections = [filters.butter(order, highpass, "highpass", fs=rate, output="sos")]
+            sections.append(_shelf(model.normal(*self.bass), rate))
             if lowpass < 0.47 * rate:
                 sections.append(filters.butter(2, lowpass, fs=rate, output="sos"))
         recorded: Floats = filters.sosfilt(np.concatenate(sections).astype(np.float32), signal)
@@ -62,19 +65,30 @@ class Device:
         return np.clip(recorded, -limit, limit, out=recorded)
 
 
+def _shelf(decibels: float, rate: int) -> Floats:
+    """A filter section that changes only the lowest frequencies."""
+    zero, pole = np.exp(-2 * np.pi * 2.5 / rate * amplitude([decibels / 2, -decibels / 2]))
+    return np.array([[1, -zero, 0, 1, -pole, 0]])
+
+
 def _add_tone(rng: Generator, seconds: Floats, hertz: float, microvolts: float) -> None:
     """Add a sine to `[seconds, rate]`; its strength follows the electrodes' contact."""
     count, rate = seconds.shape
-    hertz += rng.normal(0, 0.02)
+    drift = np.cumsum(hertz + rng.uniform(0, 0.1) * wander(rng, count, 3))
     strength = microvolts * amplitude(4 * wander(rng, count, 600))
-    start, within = 2 * np.pi * hertz * np.arange(count), 2 * np.pi * hertz * np.arange(rate) / rate
+    start, within = 2 * np.pi * drift, 2 * np.pi * hertz * np.arange(rate) / rate
     starts = np.float32([strength * np.sin(start), strength * np.cos(start)])
     seconds += starts.T @ np.float32([np.cos(within), np.sin(within)])
 
 
 LABORATORY = Device()
 CASSETTE = Device(
-    highpass=(0.12, 0.45), lowpass=(100, 100), noise=(0.05, 0.22), limit=(180, 220), gain=(-1.5, 1)
+    highpass=(0.12, 0.45),
+    lowpass=(100, 100),
+    noise=(0.05, 0.22),
+    limit=(180, 220),
+    gain=(-2.8, 1),
+    bass=(3, 1.5),
 )
 TELEMETRY = Device(highpass=(0.03, 0.2), lowpass=(30, 100), noise=(0.06, 0.3), limit=(3000, 3000))
 SHHS = Device(highpass=(0.15, 0.3), lowpass=(35, 100), noise=(0.06, 0.3), limit=(125, 125))

@@ -41,7 +41,7 @@ _LEFT = {
     ("F7", "F8"):   Site(0.55, 0.15, 0.00, -0.33,  0.25, 1.2, -10, -13),
     ("F3", "F4"):   Site(0.85, 0.50, 0.00, -0.11,  0.28, 0.7,  -9, -18),
     ("T3", "T4"):   Site(0.25, 0.35, 0.20, -0.13,  0.05, 1.5,  -8, -12),
-    ("C3", "C4"):   Site(0.45, 0.80, 0.15, -0.05,  0.10, 0.7,  -9, -19),
+    ("C3", "C4"):   Site(0.38, 0.82, 0.15, -0.05,  0.10, 0.7,  -9, -19),
     ("P3", "P4"):   Site(0.15, 0.60, 0.50, -0.02,  0.04, 0.8,  -9, -20),
     ("O1", "O2"):   Site(0.03, 0.22, 0.80, -0.01,  0.01, 1.2, -11, -18),
     ("M1", "M2"):   Site(-0.05, 0.0, 0.10, -0.06, -0.03, 4.0,  -4, -16),
@@ -80,7 +80,7 @@ class Head:
             region[:] = shaped_noise(rng, density)
         Cortex(stream(seed, "waves"), person, course, rate, self._sources[:3]).add_waves(phasic)
         self._sources[3:5] = gaze(stream(seed, "eyes"), course, phasic, rate)
-        self._sources[5] = self._body.heart * np.float32(rng.lognormal(-0.3, 0.9))
+        self._sources[5] = self._body.heart * np.float32(rng.lognormal(0.1, 1))
         self._drawn: dict[str, Floats] = {}
 
     def frontal_cortex(self) -> Floats:

@@ -105,8 +105,10 @@ def _course(seed: int, person: Person, epochs: int, excerpt: bool) -> Course:
         daytime = epochs - in_bed
     evening = round(0.6 * daytime)
     bouts = with_daytime(draw_bouts(rng, person, in_bed), evening, daytime - evening)
-    course = draw_course(rng, person, bouts, range(evening, evening + in_bed))
-    return course.excerpt(int(rng.integers(in_bed + daytime - epochs + 1)), epochs)
+    start = int(rng.integers(in_bed + daytime - epochs + 1))
+    return draw_course(
+        rng, person, bouts, range(evening, evening + in_bed), range(start, start + epochs)
+    )
 
 
 def _record(seed: int, head: Head, layout: Layout, lead: Lead) -> Floats:

@@ -20,7 +20,7 @@ class Person:
         sleep_pressure: How far beyond N2 the first cycle deepens; about 0.6 reaches N3.
         fragmentation: How much shorter than usual the bouts of sleep are.
         apnoea: The share of light sleep and REM with an arousal about every minute.
-        alpha: The level of waking alpha; one person in seven has next to none.
+        alpha: The level of waking alpha; one person in six has next to none.
         alpha_in_sleep: The level of the alpha that some people keep in NREM sleep.
         beta: The level of beta, which sedatives raise.
         spindle_density: Spindles a minute in N2.
@@ -55,17 +55,17 @@ class Person:
         return cls(
             age=age,
             size=rng.normal(1.3 - 0.5 * old, 2.0),
-            slow_waves=rng.normal(-0.3 - 1.1 * old - sedated, 1.1),
-            sleep_pressure=max(0.2, rng.normal(1.15 - 0.17 * old - 0.2 * apnoea, 0.25)),
+            slow_waves=rng.normal(-0.3 - 1.1 * old - sedated, 1.5),
+            sleep_pressure=max(0.2, rng.normal(1.25 - 0.17 * old - 0.2 * apnoea, 0.25)),
             fragmentation=float(np.exp(rng.normal(0.25 * old - 0.2 + 0.5 * apnoea, 0.35))),
             apnoea=apnoea,
-            alpha=rng.uniform(-16, -8) if rng.random() < 0.15 else rng.normal(0, 3.5),
-            alpha_hertz=float(np.clip(rng.normal(9.7 - 0.45 * old, 0.85), 7.5, 12)),
+            alpha=rng.uniform(-16, -8) if rng.random() < 0.17 else rng.normal(-0.5, 3.5),
+            alpha_hertz=float(np.clip(rng.normal(9.55 - 0.45 * old, 0.95), 7.3, 12)),
             alpha_in_sleep=rng.normal(7, 3) if rng.random() < 0.2 else rng.normal(-2, 3),
             beta=rng.normal(4 * sedated, 2.5),
-            spindles=rng.normal(-1.5 * old + sedated, 2.2),
-            spindle_hertz=float(np.clip(rng.normal(13.4, 0.65), 11.8, 15.2)),
-            spindle_density=float(np.exp(rng.normal(1.35 - 0.4 * old + 0.5 * sedated, 0.5))),
+            spindles=rng.normal(1 - 1.5 * old + sedated, 1.8) - rng.exponential(1.5),
+            spindle_hertz=float(np.clip(rng.normal(13.4, 0.75), 11.8, 15.2)),
+            spindle_density=float(np.exp(rng.normal(1.35 - 0.4 * old + 0.5 * sedated, 0.6))),
             k_complex_density=float(np.exp(rng.normal(0.4 - 0.2 * old - 0.3 * sedated, 0.4))),
             atonia=rng.uniform(-1, 3) if rng.random() < 0.12 else rng.uniform(3, 13),
             breath_hertz=log_uniform(rng, 0.2, 0.33),

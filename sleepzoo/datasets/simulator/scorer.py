@@ -20,7 +20,7 @@ def score(rng: Generator, person: Person, course: Course, frontal: Floats) -> In
     """The stage code of each epoch; `frontal` is the frontal EEG in uV."""
     states = course.state[::EPOCH_SECONDS]
     # Scorers differ, and go some way towards judging a sleeper's waves by that sleeper's EEG.
-    leniency = 0.55 * (person.size + person.slow_waves) + rng.normal(0.7, 1)
+    leniency = 0.75 * person.size + 0.75 * person.slow_waves + rng.normal(-2.9, 0.9)
     tall = 2 * _slow_envelope(frontal, len(course)) > _SLOW_WAVE_MICROVOLTS * amplitude(leniency)
     share = tall.reshape(len(states), -1).mean(axis=1)
     # They also lean towards the stage of the pages around.

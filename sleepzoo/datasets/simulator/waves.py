@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from sleepzoo.datasets.simulator.course import Course
-from sleepzoo.datasets.simulator.draws import Floats, amplitude, at, moments, wander
+from sleepzoo.datasets.simulator.draws import Floats, amplitude, at, log_uniform, moments, wander
 from sleepzoo.datasets.simulator.hypnogram import State
 from sleepzoo.datasets.simulator.person import Person
 from sleepzoo.datasets.simulator.synthesis import Waves
@@ -32,6 +32,7 @@ class Cortex:
     def _k_complexes(self) -> Floats:
         rng, course = self.rng, self.course
         density = self.person.k_complex_density * self._in_n2() * (1 - course.arousal)
+        density *= np.interp(course.depth, (2.3, 3), (1, rng.uniform(0.1, 1)))
         rising = np.flatnonzero(np.diff(course.arousal) > 0.3)
         evoked = rising[(course.depth[rising - 3] > 1.6) & (rng.random(len(rising)) < 0.6)]
         bursts = np.repeat(evoked, rng.integers(1, 4, len(evoked)))
@@ -44,7 +45,7 @@ class Cortex:
         shape -= _bump(waves, 0.3, waves.each(rng.uniform(0.05, 0.095, count)))
         shape += waves.each(rng.uniform(0.35, 0.9, count)) * _bump(waves, 0.58, 0.13)
         level = self.person.slow_waves + rng.normal(0, 1.5) + rng.normal(0, 3, count)
-        self._spread(waves, shape, 70 * amplitude(level), (1, 0.7, 0.3))
+        self._spread(waves, shape, 66 * amplitude(level), (1, 0.7, 0.3))
         return times + 0.5
 
     def _slow_waves(self) -> Floats:
@@ -52,21 +53,21 @@ class Cortex:
         depth = course.depth * (1 - course.arousal)
         density = np.interp(depth, (1, 1.6, 2, 2.5, 3, 3.6), (0.4, 1, 2.2, 7, 17, 30))
         trains = amplitude(5 * wander(rng, len(course), 6)) / 1.18
-        times = moments(rng, density * trains * (depth > 0.6))
+        times = moments(rng, density * trains * (depth > 0.6) * rng.uniform(0.1, 1.2))
         count = len(times)
         lengths = rng.uniform(0.85, 1.3) * rng.lognormal(0, 0.33, count)
         waves = Waves(times, 1.25 * lengths, self.rate)
         # The down state is shorter and sharper than the up state that follows.
         warped = waves.phase ** waves.each(rng.uniform(0.65, 1, count))
         shape = -1.3 * np.sin(2 * np.pi * warped) * np.sin(np.pi * warped)
-        size = np.interp(at(depth, times), (1, 2, 3, 3.6), (14, 27, 37, 43)) * np.sqrt(lengths)
+        size = np.interp(at(depth, times), (1, 2, 3, 3.6), (13, 24, 30, 35)) * np.sqrt(lengths)
         level = self.person.slow_waves + rng.normal(0, 3, count)
         self._spread(waves, shape, size * amplitude(level), (1, 0.7, 0.33))
         return times + 0.3 * lengths
 
     def _spindles(self, troughs: Floats) -> None:
         rng, course, person = self.rng, self.course, self.person
-        thinning = np.interp(course.depth, (2.2, 3.4), (1, rng.uniform(0.25, 0.8)))
+        thinning = np.interp(course.depth, (2.1, 3), (1, log_uniform(rng, 0.05, 0.9)))
         infraslow = amplitude(4 * wander(rng, len(course), 25)) / 1.1
         density = person.spindle_density * self._in_n2() * thinning * (1 - course.arousal)
         coupled = troughs[rng.random(len(troughs)) < 0.025 * at(density, troughs)] + 0.25
@@ -79,11 +80,11 @@ class Cortex:
             count = len(times)
             lengths = np.clip(rng.lognormal(0.3 - 0.003 * (person.age - 50), 0.33, count), 0.6, 3.5)
             waves = Waves(times, lengths, self.rate)
-            cycles = waves.each(lengths * rng.normal(hertz, 0.45, count))
+            cycles = waves.each(lengths * rng.normal(hertz, rng.uniform(0.3, 0.7), count))
             chirp = 1 + waves.each(rng.normal(-0.02, 0.025, count)) * (waves.phase - 1)
             shape = waves.bell() * np.sin(2 * np.pi * cycles * waves.phase * chirp)
             level = person.spindles + rng.normal(0, 2.7, count)
-            self._spread(waves, shape, 12.5 * amplitude(level), reach)
+            self._spread(waves, shape, 14.5 * amplitude(level), reach)
 
     def _vertex_waves(self) -> None:
         rng, course = self.rng, self.course
@@ -92,7 +93,7 @@ class Cortex:
         waves = Waves(times, rng.uniform(0.4, 0.75, len(times)), self.rate)
         shape = 0.3 * _bump(waves, 0.2, 0.08) - _bump(waves, 0.42, 0.08)
         shape += 0.4 * _bump(waves, 0.68, 0.11)
-        self._spread(waves, shape, rng.lognormal(3.3, 0.35, len(times)), (0.5, 1, 0.3))
+        self._spread(waves, shape, rng.lognormal(3.4, 0.35, len(times)), (0.5, 1, 0.3))
 
     def _sawtooth_waves(self, phasic: Floats) -> None:
         rng = self.rng
@@ -104,7 +105,7 @@ class Cortex:
         angle = 2 * np.pi * waves.each(hertz * lengths) * waves.phase
         angle += waves.each(rng.normal(0, 1, len(times))) * np.sin(2 * np.pi * waves.phase)
         shape = waves.bell() * (np.sin(angle) + 0.35 * np.sin(2 * angle))
-        self._spread(waves, shape, rng.lognormal(2.5, 0.3, len(times)), (0.75, 1, 0.25))
+        self._spread(waves, shape, rng.lognormal(2.55, 0.3, len(times)), (0.75, 1, 0.25))
 
     def _in_n2(self) -> Floats:
         """How freely spindles and K-complexes come: scorers do let a few pass in N1 and REM."""
