@@ -14,8 +14,8 @@ from sleepzoo.cli.stage import print_night
 LABELS = ("EEG C4-M1", "EOG E1-M2", "EMG chin")
 LIGHTS_OFF = time(23)
 CAVEAT = (
-    "This night is simulated, and its reference is the simulator's own scoring. Agreement on it "
-    "shows that the software works; it is not accuracy on real recordings."
+    "This night and its reference are simulated. Their agreement with the model shows that the "
+    "software works; it is not accuracy on real recordings."
 )
 
 

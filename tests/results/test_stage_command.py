@@ -85,19 +85,19 @@ def test_a_mistake_is_named_and_changes_nothing(
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
-def test_plain_staging_loads_no_heavy_library_but_torch(record, model):
+def test_plain_staging_loads_no_heavy_library_but_torch(record):
     script = (
         "import sys; from sleepzoo.cli.app import app; app(sys.argv[1:], standalone_mode=False); "
         "print({'matplotlib', 'mne', 'pandas', 'scipy.signal', 'sklearn'} & set(sys.modules))"
     )
-    command = [sys.executable, "-c", script, "stage", record(), "-m", model]
+    command = [sys.executable, "-c", script, "stage", record()]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     assert (len(lines), lines[-1]) == (8, "set()")
 
 
-def test_demo(cli, model, tmp_path, monkeypatch):
+def test_demo(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    result = cli("demo", "--hours", "0.1", "-m", model)
+    result = cli("demo", "--hours", "0.1")
     assert "Agreement on 12 epochs" in result.stdout
     for text in (result.stdout, (tmp_path / "sleepzoo-demo.html").read_text()):
         assert "not accuracy on real recordings" in text
