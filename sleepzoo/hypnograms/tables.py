@@ -212,9 +212,9 @@ def _label_column(table: Table, scorer: str | None) -> int:
         manual = [column for column in candidates if not _is_automatic(table.heading[column])]
         candidates = [c for c in manual if names_stages(c)] or manual or candidates
     if len(candidates) != 1:
-        names = ", ".join(table.heading[c][:30] for c in candidates or range(len(table.heading)))
+        choices = ", ".join(table.heading[c][:30] for c in candidates or range(len(table.heading)))
         raise SleepzooError(
-            f"Which column has the stages is not clear: {names}. Name one with scorer= (--scorer)."
+            f"Which column has the stages is unclear: {choices}. Name one with scorer= (--scorer)."
         )
     if _is_automatic(name := table.heading[candidates[0]]):
         warn(f"The hypnogram's only stages, in {name[:40]!r}, seem to be a program's.")
