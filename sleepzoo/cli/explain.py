@@ -28,7 +28,7 @@ def explain(
     The table gives the fall in the stage's log-odds when 2 s of a channel are hidden. The figure
     draws it on the waveforms, with the epochs around and the model's attention.
     """
-    from sleepzoo.staging import explanation
+    from sleepzoo.staging import explanation, occlusion
     from sleepzoo.staging.job import protect_inputs
 
     if output:
@@ -45,7 +45,7 @@ def explain(
     odds = (f"{name} {share:.2f}" for name, share in zip(STAGES, found.probabilities, strict=True))
     stdout.print(f"{found.name}, epoch {epoch}: {found.model} gives {', '.join(odds)}")
     stdout.print(f"Evidence for {found.stage}, in log-odds:\n")
-    width = explanation.WINDOW_SECONDS
+    width = occlusion.WINDOW_SECONDS
     rows = [
         [f"{index * width}-{(index + 1) * width}", *(f"{value:+.2f}" for value in values)]
         for index, values in enumerate(zip(*found.attribution.values(), strict=True))

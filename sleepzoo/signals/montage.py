@@ -14,6 +14,7 @@ Montage: TypeAlias = tuple[Derivation | None, ...]
 """A derivation for each of a model's channels, or None for an optional one that is absent."""
 
 _SOUND_SHARE = 0.5  # of usable epochs; with less, another derivation is looked for
+_FULL_EEG_RATE = 70  # scoring looks at the EEG up to 35 Hz
 _MARGIN = 0.1  # by which a worse fit must be more usable to be preferred
 _POOR_TRIES = 4  # after so many derivations that are poor, the best of them will do
 _TRIES = 24  # bounds the time that a dead cap of many electrodes takes
@@ -145,10 +146,13 @@ class _Choice:
                     yield f"{subject} stands in for the model's {channel.name!r}. {caution}"
                 elif channel.name == "eeg" and offer.lead.electrode not in USUAL_SITES:
                     yield f"{subject} is an unusual EEG for staging. {caution}"
+                rate = self.recording.rate_of(offer.derivation)
+                if channel.kind == "eeg" and rate < min(_FULL_EEG_RATE, channel.rate):
+                    yield f"{subject} holds nothing above {rate / 2:g} Hz. {caution}"
                 if sum(other.label == offer.derivation.label for other in used) > 1:
                     yield f"{subject} is used more than once."
         labels = self.recording.labels
-        for index in (i for d in used for i in (d.plus, d.minus) if i is not None):
+        for index in (index for derivation in used for index in derivation.indices):
             twins = [f"#{i + 1}" for i, label in enumerate(labels) if label == labels[index]]
             if len(twins) > 1:
                 yield (

@@ -50,6 +50,10 @@ class Derivation:
     plus: int | None
     minus: int | None = None
 
+    @property
+    def indices(self) -> list[int]:
+        return [index for index in (self.plus, self.minus) if index is not None]
+
 
 class Signal(NamedTuple):
     """A derivation's whole epochs, in microvolts at the recorded rate, with NaN in gaps."""
@@ -109,6 +113,9 @@ class Recording(ABC):
         label = self.labels[index]
         return label if self._uses[label] == 1 else f"{label} #{index + 1}"
 
+    def rate_of(self, derivation: Derivation) -> float:
+        return self.traces[derivation.indices[0]].rate
+
     def describe(self) -> str:
         """A sentence that lists the channels, for error messages."""
         names = [
@@ -129,8 +136,7 @@ class Recording(ABC):
         """A derivation's signal, which the caller may overwrite."""
         if derivation in self._examined:
             return self._examined.pop(derivation)
-        indices = [index for index in (derivation.plus, derivation.minus) if index is not None]
-        rate = self.traces[indices[0]].rate
+        indices, rate = derivation.indices, self.rate_of(derivation)
         first, *second = (self._microvolts(index, rate) for index in indices)
         if not second:
             samples = np.negative(first, out=first) if derivation.plus is None else first

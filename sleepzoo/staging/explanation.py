@@ -20,6 +20,7 @@ from sleepzoo.core.streaming import evaluating
 from sleepzoo.signals.opening import Source, open_recording
 from sleepzoo.signals.overrides import Override
 from sleepzoo.staging.inputs import NightInputs
+from sleepzoo.staging.occlusion import WINDOWS, background, occluded
 from sleepzoo.staging.probe import Probe, Reported
 from sleepzoo.staging.stager import DEFAULT_MODEL, checked_probabilities
 from sleepzoo.zoo.factory import resolve
@@ -27,10 +28,8 @@ from sleepzoo.zoo.factory import resolve
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-WINDOW_SECONDS = 2
 NEIGHBOURS = 10
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
-_FADE_SECONDS = 0.25
 _MISPLACEMENT = 0.12  # of an epoch, on average; tokens in no order are 0.33 from their places
 
 
@@ -147,9 +146,10 @@ def explain(
         probabilities = checked_probabilities(logits, model).mean(axis=0)
         stage = stage or STAGES[probabilities.argmax()]
         used = [label for label in inputs.channels if any(_fed_by(p, label) for p in probes)]
+        covers = {label: background(inputs.channels[label]) for label in used}
         attribution = {
-            label: _evidence(logits, [_occlude(probe, label) for probe in probes], stage)
-            for label in used
+            label: _evidence(logits, [_occlude(probe, label, cover) for probe in probes], stage)
+            for label, cover in covers.items()
         }
         back, ahead = (min(reach, NEIGHBOURS) for reach in model.context)
         near = range(max(0, epoch - back), min(recording.epochs, epoch + ahead + 1))
@@ -175,20 +175,11 @@ def _fed_by(probe: Probe, label: str) -> list[int]:
     return [index for index, given in enumerate(probe.run.inputs) if given and given.label == label]
 
 
-def _occluded(signal: Tensor) -> Tensor:
-    """`[15, samples]`: the epoch with each of its windows faded to its mean. A cut would click."""
-    seconds = (torch.arange(len(signal)).to(signal) + 0.5) * EPOCH_SECONDS / len(signal)
-    middles = torch.arange(WINDOW_SECONDS / 2, EPOCH_SECONDS, WINDOW_SECONDS).to(signal)
-    outside = (seconds - middles[:, None]).abs() - WINDOW_SECONDS / 2
-    kept = torch.sin((outside / _FADE_SECONDS).clamp(0, 1) * torch.pi / 2) ** 2
-    return signal.mean() + kept * (signal - signal.mean())
-
-
-def _occlude(probe: Probe, label: str) -> Tensor:
+def _occlude(probe: Probe, label: str, cover: NDArray[np.float32]) -> Tensor:
     """Logits `[15, 5]` with each window of a derivation hidden; as before if the run lacks it."""
     if channels := _fed_by(probe, label):
-        return probe.with_signals(channels[0], _occluded(probe.signal(channels[0])))
-    return probe.logits.expand(EPOCH_SECONDS // WINDOW_SECONDS, -1)
+        return probe.with_signals(channels[0], occluded(probe.signal(channels[0]), cover))
+    return probe.logits.expand(WINDOWS, -1)
 
 
 def _context(
@@ -237,7 +228,7 @@ def _in_order_of_time(probe: Probe, channel: int, tokens: int) -> bool:
     Blocks do not declare this: tokens may as well be frequency bands, or branches end to end.
     """
     middles = (torch.arange(tokens) + 0.5) / tokens
-    for changes in probe.token_changes(channel, _occluded(probe.signal(channel))):
+    for changes in probe.token_changes(channel, occluded(probe.signal(channel))):
         if changes.shape[1] == tokens:
             causes = (changes.argmax(dim=0).cpu() + 0.5) / len(changes)
             if (causes - middles).abs().mean() < _MISPLACEMENT + 0.25 / tokens:

@@ -110,7 +110,7 @@ def _overlay(axes: Axes, maps: list[AttentionMap]) -> None:
     if not maps:
         return
     limits, twin = axes.get_xlim(), axes.twinx()
-    names = [_title(m) if m.over == "epochs" else f"Attention of {m.block}" for m in maps]
+    names = [f"Attention ({_source(m) if m.over == 'epochs' else m.block})" for m in maps]
     for index, (found, name) in enumerate(zip(maps, names, strict=True)):
         middles = np.array(found.positions, float)
         half = 0.5 if found.over == "epochs" else middles[0]
@@ -136,12 +136,11 @@ def _draw_bars(axes: Axes, found: AttentionMap) -> None:
         axes.set_xticks(range(len(names)), names, parse_math=False, **slanted)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set_title(f"{_title(found)} over {found.over}", **_TEXT)
+    axes.set_title(f"Attention over {found.over} ({_source(found)})", **_TEXT)
 
 
-def _title(found: AttentionMap) -> str:
-    only = f" ({found.channels[0]})" if len(found.channels) == 1 else ""
-    return f"Attention of {found.block}{only}"
+def _source(found: AttentionMap) -> str:
+    return f"{found.block}, {found.channels[0]}" if len(found.channels) == 1 else found.block
 
 
 def _wrapped(label: str) -> str:

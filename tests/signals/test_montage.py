@@ -103,6 +103,12 @@ def test_each_stand_in_is_the_nearest_and_is_warned_of(labels, channels, expecte
         assert f"stands in for the model's {name!r}" in str(warning.message)
 
 
+def test_a_slow_eeg_is_used_with_a_warning():
+    recording = open_recording([brainwaves(60, 50)] * 2, rate=50, labels=["C4-M1", "EOG"])
+    with pytest.warns(SleepzooWarning, match="'C4-M1' holds nothing above 25 Hz"):
+        choose_montages(recording, ANY)
+
+
 def test_a_headband_is_unusual():
     with pytest.warns(SleepzooWarning, match="'HB_1' is an unusual EEG"):
         assert chosen("HB_1|HB_2", ANY) == ["HB_1||"]

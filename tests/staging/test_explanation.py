@@ -5,7 +5,8 @@ import torch
 
 import sleepzoo
 from sleepzoo import Channel, SleepzooError
-from sleepzoo.staging.explanation import _occluded
+from sleepzoo.signals.preparation import PreparedChannel
+from sleepzoo.staging.occlusion import background, occluded
 from tests.signals.edf_files import brainwaves, track, write_edf
 from tests.staging.toys import EEG, EOG, PLAIN, tones, toy
 
@@ -29,6 +30,16 @@ def test_the_evidence_is_where_the_signal_is_without_any_gradient():
     assert np.abs(found.attribution["EOG"]).max() < 0.01
     assert found.context == {}
     assert model.training
+
+
+def cover_of(epochs):
+    return background(PreparedChannel(epochs, np.ones(len(epochs), bool), {}))
+
+
+def test_the_cover_has_the_nights_power_but_not_its_events():
+    epochs = np.random.default_rng(0).normal(0, 20, (40, 3000))
+    epochs[::10, :400] *= 30
+    assert cover_of(epochs).std() == pytest.approx(20, rel=0.05)
 
 
 def test_another_stage_can_be_explained():
@@ -69,7 +80,9 @@ def test_the_shortcuts_give_what_staging_the_changed_night_gives(spec, epoch):
     for row, label in enumerate(options["labels"]):
         window = np.abs(found.attribution[label]).argmax()
         changed = signals.copy()
-        changed[row, epoch] = _occluded(torch.tensor(signals[row, epoch]))[window]
+        changed[row, epoch] = occluded(torch.tensor(signals[row, epoch]), cover_of(signals[row]))[
+            window
+        ]
         assert abs(found.attribution[label][window]) > 1e-4
         assert found.attribution[label][window] == pytest.approx(
             whole - log_odds(changed), abs=1e-5

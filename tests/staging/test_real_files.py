@@ -3,7 +3,6 @@
 import edfio
 import numpy as np
 import pytest
-import torch
 
 import sleepzoo
 from sleepzoo import SleepzooError
@@ -36,8 +35,7 @@ REFUSED = {
 
 @pytest.fixture(scope="module")
 def model():
-    torch.manual_seed(0)
-    return sleepzoo.create("anymontage")
+    return sleepzoo.create("anymontage", pretrained=True)
 
 
 def test_each_public_sample_is_staged_or_refused_for_its_true_reason(shared, model):
