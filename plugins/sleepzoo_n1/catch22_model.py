@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from sleepzoo import NamedModel, Recipe
+from sleepzoo import NamedModel, Recipe, Weights
 from sleepzoo_n1.models import CHANNELS, RECIPE
 
 _BODY = (
@@ -28,6 +28,7 @@ def models() -> Iterator[NamedModel]:
         spec=f"{_BODY} > linear",
         channels=CHANNELS,
         recipe=recipe,
+        weights=(Weights("edfx"),),
     )
     yield plain
     yield plain.variant(

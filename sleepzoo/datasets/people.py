@@ -6,6 +6,7 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
@@ -95,17 +96,22 @@ class OwnFiles(Dataset):
         """A record for each of `files`, or for each row of the manifest if there is one."""
         if self.manifest:
             return self._listed(self.root / self.manifest)
-        subjects = [self._subject(path) for path in files]
-        if unknown := subjects.count(None):
-            warn(
-                f"Each of {unknown} files in {self.root} is taken as a subject of its own. If "
-                "anyone has two nights, they may fall on both sides of a split: name the subjects "
-                f'with {self.name}(pattern="^([^_]+)_") or {self.name}(manifest=subjects.csv).'
-            )
         return [
-            Record(self._night_name(path), subject or self._stranger(path), path)
-            for path, subject in zip(files, subjects, strict=True)
+            Record(self._night_name(path), self._subject(path) or self._stranger(path), path)
+            for path in files
         ]
+
+    @cached_property
+    def records(self) -> tuple[Record, ...]:
+        records = super().records
+        unknown = any(not (r.recording and public_subject(r.recording.name)) for r in records)
+        if unknown and not (self.pattern or self.manifest):
+            warn(
+                f"In {self.root}, each file is taken as a subject of its own. If anyone has two "
+                "nights, they may fall on both sides of a split: name the subjects with "
+                f'{self.name}(pattern="^([^_]+)_") or {self.name}(manifest=subjects.csv).'
+            )
+        return records
 
     def _night_name(self, path: Path) -> str:
         inside = path.relative_to(self.root) if path.is_relative_to(self.root) else path

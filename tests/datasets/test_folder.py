@@ -70,6 +70,13 @@ def test_without_a_pattern_each_file_is_a_subject_that_follows_its_content(tmp_p
     assert one == moved != other
 
 
+@pytest.mark.filterwarnings("error")
+def test_files_that_are_left_out_or_of_a_public_corpus_cause_no_warning(tmp_path):
+    night(tmp_path / "a")
+    night(tmp_path / "ucddb002")
+    assert [record.subject for record in records(tmp_path, "exclude=a")] == ["ucddb/UCDDB002"]
+
+
 def test_a_pattern_groups_nights(tmp_path):
     for name in ("p1_a", "p1_b", "p2_a"):
         night(tmp_path / name)
