@@ -4,13 +4,16 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import torch
 from accelerate import Accelerator
 from accelerate.utils import broadcast
 from torch import Tensor
+from torch.nn.attention import SDPBackend, sdpa_kernel
 
 from sleepzoo.core.errors import SleepzooError, warn
 from sleepzoo.datasets.cache import CachedNight
@@ -63,6 +66,9 @@ class Loop:
         self.autocast = torch.autocast(
             device, torch.half if precision == "fp16" else torch.bfloat16, precision != "fp32"
         )
+        # On a CPU, fused attention in half precision is far slower to differentiate than the plain.
+        is_slow = device == "cpu" and precision != "fp32"
+        self.attention_kernel = partial(sdpa_kernel, SDPBackend.MATH) if is_slow else nullcontext
         self.scaler = torch.amp.GradScaler(device, enabled=precision == "fp16")
         self.optimizer = (
             torch.optim.Adam if self.recipe.optimizer == "adam" else torch.optim.AdamW
@@ -147,7 +153,7 @@ class Loop:
         """Learn from one batch; return its staging loss and its valid epochs."""
         for group in self.optimizer.param_groups:
             group["lr"] = learning_rate(self.recipe, passes_done)
-        with self.autocast:
+        with self.autocast, self.attention_kernel():
             sums = self.replica(data, passes_done / self.recipe.passes)
         own = torch.stack([data.scored.sum(), data.valid.sum(), *sums.detach()])
         counts, total_sums = self.accelerator.reduce(own, "sum").split(2)
