@@ -45,6 +45,10 @@ _NAMES = {name: stage for stage, names in _SPELLINGS.items() for name in names.s
 _PREFIXED = re.compile(r"(?:sleepstage|stage|stade|stadium|sleep)(.+?)(?:sleep)?")
 _NUMBERED = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "34": "N3"}
 _COARSE = {"nrem", "nr", "nonrem", "light", "lightsleep", "deep", "deepsleep", "sleep", "n"}
+_MARKERS = re.compile(
+    "light|licht|lumi|start|begin|debut|end|stop|record|analys|calib|arous|apn|hypop|desat|snor"
+    "|posit|supine|prone|left|right|spindle|complex"
+)
 _INTEGER = re.compile(r"([+-]?\d{1,9})(?:[.,]0*(?:e\+?0+)?)?", re.IGNORECASE)
 
 
@@ -75,6 +79,11 @@ def is_label(text: str) -> bool:
 def is_stage_event(label: str) -> bool:
     """Whether a label can only be a stage, where "Artefact" might as well be another event."""
     return stage_named(label) != UNSCORED or plain(label).startswith(("sleep", "stage", "?"))
+
+
+def is_marker(label: str) -> bool:
+    """Whether a label is one of the usual events that are no stage, such as "Lights off"."""
+    return stage_named(label) is None and _MARKERS.search(plain(label)) is not None
 
 
 def translate(counts: Mapping[str, int], codes: Codes | None, *, mixed: bool) -> dict[str, str]:

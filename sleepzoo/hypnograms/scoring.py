@@ -1,8 +1,9 @@
 """What every reader gives, and how it becomes 30 s epochs."""
 
 import math
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from itertools import pairwise
@@ -15,7 +16,7 @@ from sleepzoo.core.errors import SleepzooError, warn
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGES, UNSCORED, UNSCORED_CODE
 from sleepzoo.hypnograms.alignment import DAY, nearest_epoch
 from sleepzoo.hypnograms.hypnogram import CODES, Hypnogram
-from sleepzoo.hypnograms.labels import Codes, is_stage_event, translate
+from sleepzoo.hypnograms.labels import Codes, is_marker, is_stage_event, translate
 
 MAX_DAYS = 14
 
@@ -65,6 +66,9 @@ def to_hypnogram(scoring: Scoring, codes: Codes | None, epoch_seconds: float | N
                 "Correct it, or export the scoring again."
             )
     _check_span(max(abs(event.onset) + event.duration for event in events))
+    events.sort(key=lambda event: event.onset)
+    stand_ins = _stand_ins(scoring, stages, events) if scoring.mixed else []
+    events += [event._replace(label=UNSCORED) for event in stand_ins]
     events = _with_durations(sorted(events, key=lambda event: event.onset), epoch_seconds)
 
     # The scorer's epochs need not begin on a multiple of 30 s. They move to the nearest one and
@@ -75,7 +79,7 @@ def to_hypnogram(scoring: Scoring, codes: Codes | None, epoch_seconds: float | N
     found = _majority(_by_second(events, phase))
     if not found:
         raise SleepzooError("Its stages do not fill one epoch after time 0. Check its times.")
-    _warn_of_strangers(scoring, stages, found, phase)
+    _warn_of_strangers([*stand_ins, *_in_holes(scoring, found, phase)], stages)
     return Hypnogram(found, start=later(scoring.start, phase), timed=scoring.timed)
 
 
@@ -101,21 +105,46 @@ def _stage_events(scoring: Scoring, stages: Mapping[str, str]) -> list[Event]:
     return [Event(event.onset, event.duration, stages[event.label]) for event in events]
 
 
-def _warn_of_strangers(
-    scoring: Scoring, stages: Mapping[str, str], found: list[str], phase: float
-) -> None:
-    """An event that exactly fills a hole in the scoring is a stage in words not known here."""
+def _stand_ins(scoring: Scoring, stages: Mapping[str, str], staged: list[Event]) -> list[Event]:
+    """Where a stage lasts until the next, the other events that are written just like stages.
+
+    Such a label has no duration, and only ever begins with an epoch that no stage begins with.
+    """
+    onsets = [event.onset for event in staged]
+    step = min([EPOCH_SECONDS, *(b - a for a, b in pairwise(onsets) if b - a >= 1)])
+
+    def takes_a_turn(event: Event) -> bool:
+        if not 0 <= event.onset <= MAX_DAYS * DAY:
+            return False
+        following = bisect_left(onsets, event.onset - 0.1)
+        is_taken = following < len(onsets) and onsets[following] < event.onset + 0.1
+        is_on_grid = abs(math.remainder(event.onset - onsets[0], step)) < 0.1
+        return is_on_grid and not is_taken and not staged[max(following - 1, 0)].duration
+
+    certain = {label for label in stages if is_stage_event(label)}
+    others = [e for e in scoring.events if not e.duration and e.label not in certain]
+    events = {e.label for e in others if is_marker(e.label) or not takes_a_turn(e)}
+    return [event for event in others if event.label not in events]
+
+
+def _in_holes(scoring: Scoring, found: list[str], phase: float) -> Iterator[Event]:
+    """The events that exactly fill epochs which have no stage."""
     for event in scoring.events:
-        if event.label in stages or not _is_whole_epochs(event.duration):
+        if not _is_whole_epochs(event.duration):
             continue
         epoch, offset = divmod(event.onset - phase, EPOCH_SECONDS)
         if offset == 0 and epoch >= 0 and (epoch >= len(found) or found[int(epoch)] == UNSCORED):
-            label = event.label[:40]
-            warn(
-                f"The hypnogram has {label!r} where it has no stage, so that time is unscored. If "
-                f'it is a stage, say which with codes= (--codes "{label}=N2").'
-            )
-            return
+            yield event
+
+
+def _warn_of_strangers(in_place_of_stages: list[Event], stages: Mapping[str, str]) -> None:
+    """An event that stands where a stage should may be a stage in words not known here."""
+    unknown = (event.label[:40] for event in in_place_of_stages if event.label not in stages)
+    if labels := list(dict.fromkeys(unknown))[: len(STAGES)]:
+        warn(
+            f"The hypnogram has {', '.join(map(repr, labels))} in place of a stage, so that time "
+            f'is unscored. If it is a stage, say which with codes= (--codes "{labels[0]}=N2").'
+        )
 
 
 def _with_durations(events: list[Event], epoch_seconds: float | None) -> list[Event]:

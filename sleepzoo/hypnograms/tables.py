@@ -87,13 +87,14 @@ def read_table(
     if mixed:  # other events may lack a time, and need none
         times = table.cells(table.find("onset")[0])
         cells = zip(table.rows, table.cells(column), times, strict=True)
-        rows = [row for row, label, at in cells if is_label(label) or (label and _is_time(at))]
+        rows = [row for row, label, at in cells if is_label(label) or _is_time(at)]
         table = replace(table, rows=rows)
     if not table.rows:
         return Scoring([])
     onsets, start = _onsets(table, epoch_seconds or EPOCH_SECONDS)
     durations = _durations(table, onsets, epoch_seconds)
-    labels = [cell or "?" for cell in table.cells(column)]
+    # Among events, an empty cell is no surer a stage than "Artefact" is.
+    labels = [cell or ("n/a" if mixed else "?") for cell in table.cells(column)]
     if start is not None:  # on the clock there is no time 0, so the first stage is the start
         staged = (onset for onset, label in zip(onsets, labels, strict=True) if is_label(label))
         first = min(staged, default=0)

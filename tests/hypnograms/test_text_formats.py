@@ -127,6 +127,27 @@ def test_a_stage_in_unknown_words_is_pointed_out_and_can_be_named(read):
     assert read(text, codes="Hereillä=W").stages == ["N1", "W", "N1"]
 
 
+@pytest.mark.parametrize(
+    "row", ["{1}\t.\t.\t{0}\t...\t.\n", "{0},0,{1}\n"], ids=["luna", "no durations"]
+)
+def test_a_stage_that_lasts_until_the_next_row_does_not_run_over_an_unknown_one(read, row):
+    def night(*rows, **options):
+        rows = sorted([(0, "W"), (90, "N2"), *rows])
+        return read("".join(row.format(*cells) for cells in rows), **options).stages
+
+    with pytest.warns(SleepzooWarning, match="'Torkku' in place of a stage"):
+        assert night((30, "Torkku")) == ["W", "?", "?", "N2"]
+    assert night((30, "Torkku"), codes="Torkku=N1") == ["W", "N1", "N1", "N2"]
+    assert night((60, "Movement"), (7, "Cough")) == ["W", "W", "?", "N2"]
+    for events in [(30, "Lights off")], [(30, "Cough"), (44, "Cough")], [(90, "Cough")]:
+        assert night(*events) == ["W", "W", "W", "N2"]
+
+
+def test_an_empty_label_among_events_is_unscored_only_in_place_of_a_stage(read):
+    assert read("onset,event\n0,W\n12,\n30,N2\n").stages == ["W", "N2"]
+    assert read("onset,event\n0,W\n30,\n60,N2\n").stages == ["W", "?", "N2"]
+
+
 def test_one_of_several_scorers_must_be_named(read):
     table = "onset,stage_a,stage_b\n0,W,N1\n30,W,N2\n"
     rater = '<rater name="{}"><stages><epoch><epoch_start>0</epoch_start><epoch_end>30</epoch_end>'
