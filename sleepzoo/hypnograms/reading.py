@@ -4,10 +4,11 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sleepzoo.core.edf_header import begins_as_edf
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.files import StrPath
 from sleepzoo.hypnograms import lists
-from sleepzoo.hypnograms.edf import is_edf, read_edf
+from sleepzoo.hypnograms.edf import read_edf
 from sleepzoo.hypnograms.hypnogram import Hypnogram
 from sleepzoo.hypnograms.labels import Codes, code_table, is_label
 from sleepzoo.hypnograms.scoring import Event, Scoring, to_hypnogram
@@ -60,7 +61,7 @@ def _read_file(
     path: Path, codes: Codes | None, epoch_seconds: float | None, scorer: str | None
 ) -> Scoring:
     with path.open("rb") as file:
-        if is_edf(head := file.read(256)):
+        if begins_as_edf(head := file.read(256)):
             return read_edf(path)
         if path.stat().st_size > MAX_BYTES or len(data := head + file.read(MAX_BYTES)) > MAX_BYTES:
             raise too_large()

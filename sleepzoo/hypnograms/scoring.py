@@ -5,20 +5,18 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sleepzoo.core.clock import DAY, MAX_DAYS, Start, later
 from sleepzoo.core.errors import SleepzooError, warn
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGES, UNSCORED, UNSCORED_CODE
-from sleepzoo.hypnograms.alignment import DAY, nearest_epoch
+from sleepzoo.hypnograms.alignment import nearest_epoch
 from sleepzoo.hypnograms.hypnogram import CODES, Hypnogram
 from sleepzoo.hypnograms.labels import Codes, is_marker, is_stage_event, translate
-
-MAX_DAYS = 14
 
 
 class Event(NamedTuple):
@@ -41,7 +39,7 @@ class Scoring:
     """
 
     events: list[Event]
-    start: datetime | time | None = None
+    start: Start = None
     timed: bool = True
     mixed: bool = False
     codes: Codes | None = None
@@ -81,12 +79,6 @@ def to_hypnogram(scoring: Scoring, codes: Codes | None, epoch_seconds: float | N
         raise SleepzooError("Its stages do not fill one epoch after time 0. Check its times.")
     _warn_of_strangers([*stand_ins, *_in_holes(scoring, found, phase)], stages)
     return Hypnogram(found, start=later(scoring.start, phase), timed=scoring.timed)
-
-
-def later(start: datetime | time | None, seconds: float) -> datetime | time | None:
-    if isinstance(start, time):
-        return (datetime.combine(datetime(2000, 1, 1), start) + timedelta(seconds=seconds)).time()
-    return start and start + timedelta(seconds=seconds)
 
 
 def _stage_events(scoring: Scoring, stages: Mapping[str, str]) -> list[Event]:

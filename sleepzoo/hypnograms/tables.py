@@ -3,15 +3,16 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, time
+from datetime import time
 from itertools import pairwise
 from pathlib import Path
 
+from sleepzoo.core.clock import DAY, Start, later
 from sleepzoo.core.errors import SleepzooError, suggest, warn
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGES
-from sleepzoo.hypnograms.alignment import DAY, seconds_of_day
+from sleepzoo.hypnograms.alignment import seconds_of_day
 from sleepzoo.hypnograms.labels import integer_in, is_label, plain, stage_named
-from sleepzoo.hypnograms.scoring import Event, Scoring, later, listed
+from sleepzoo.hypnograms.scoring import Event, Scoring, listed
 from sleepzoo.hypnograms.sidecars import bids_levels
 from sleepzoo.hypnograms.text import Row
 from sleepzoo.hypnograms.times import clock_seconds, elapsed, is_clock, is_number, moment, numbers
@@ -241,7 +242,7 @@ def _by_epoch(table: Table, column: int, epoch_seconds: float) -> Scoring:
     return Scoring(events, timed=min(epochs) > 1)
 
 
-def _onsets(table: Table, epoch_seconds: float) -> tuple[list[float], datetime | time | None]:
+def _onsets(table: Table, epoch_seconds: float) -> tuple[list[float], Start]:
     """Each row's onset in seconds, and the clock time of second 0 if the table has one."""
     column = table.find("onset")[0]
     cells = table.cells(column)

@@ -3,14 +3,14 @@
 import math
 import re
 from collections.abc import Iterator
-from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sleepzoo.core.clock import later
+from sleepzoo.core.edf_header import EdfHeader, SignalHeader, read_header
 from sleepzoo.core.errors import SleepzooError, warn
-from sleepzoo.signals.edf_header import EdfHeader, SignalHeader, read_header
 from sleepzoo.signals.recording import Recording, Trace
 
 _BLOCK_BYTES = 1 << 20
@@ -53,7 +53,7 @@ class EdfRecording(Recording):
             Trace(s.label, round(s.samples / seconds, 9), s.unit, math.isfinite(s.gain + s.offset))
             for s in self._signals
         ]
-        start = header.start and header.start + timedelta(seconds=first)
+        start = later(header.start, first)
         super().__init__(path.name, start, onset + (header.records - record) * seconds, traces)
         for trace, lead in zip(traces, self.leads, strict=True):
             if lead and not trace.calibrated:

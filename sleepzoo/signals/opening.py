@@ -8,12 +8,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
+from sleepzoo.core.edf_header import is_edf, read_header
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.files import StrPath
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.signals.arrays import ArrayRecording
 from sleepzoo.signals.edf import EdfRecording
-from sleepzoo.signals.edf_header import is_edf, read_header
 from sleepzoo.signals.recording import Recording
 
 if TYPE_CHECKING:

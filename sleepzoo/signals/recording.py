@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.core.channels import ChannelKind
+from sleepzoo.core.clock import DAY, MAX_DAYS, Start
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.signals.filtering import resample_with_gaps
@@ -19,7 +19,6 @@ from sleepzoo.signals.quality import Quality, assess
 from sleepzoo.signals.units import MICROVOLTS, checked_unit, infer_scale
 
 MIN_RATE = 50
-MAX_DAYS = 14
 MAX_SAMPLES = 700_000_000  # in one channel: 14 days at 512 Hz, or 8 at 1 kHz
 _NO_NUMBER = 1e20  # in any unit; sums of larger values would overflow float32
 _KEPT_BYTES = 256 << 20
@@ -75,12 +74,10 @@ class Recording(ABC):
         leads: What each of their labels means, or None for other signals.
     """
 
-    def __init__(
-        self, name: str, start: datetime | None, duration: float, traces: Sequence[Trace]
-    ) -> None:
-        if duration > MAX_DAYS * 86_400:
+    def __init__(self, name: str, start: Start, duration: float, traces: Sequence[Trace]) -> None:
+        if duration > MAX_DAYS * DAY:
             raise SleepzooError(
-                f"{name} spans {duration / 86_400:.4g} days, and the limit is {MAX_DAYS}. "
+                f"{name} spans {duration / DAY:.4g} days, and the limit is {MAX_DAYS}. "
                 "Check its rate and times, or cut it into parts."
             )
         self.name, self.start, self.duration, self.traces = name, start, duration, tuple(traces)

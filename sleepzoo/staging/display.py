@@ -3,8 +3,9 @@
 import math
 from datetime import datetime, time
 
+from sleepzoo.core.clock import DAY
 from sleepzoo.core.stages import STAGES, UNSCORED
-from sleepzoo.hypnograms.alignment import DAY, seconds_of_day
+from sleepzoo.hypnograms.alignment import seconds_of_day
 
 COLOURS = {
     "W": "#f2b134",

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 from numpy.typing import NDArray
 
+from sleepzoo.core.clock import DAY
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGES, UNSCORED, UNSCORED_CODE
-from sleepzoo.hypnograms.alignment import DAY, known_start, seconds_of_day
+from sleepzoo.hypnograms.alignment import known_start, seconds_of_day
 from sleepzoo.hypnograms.hypnogram import Hypnogram
 from sleepzoo.staging.display import COLOURS, clock
 from sleepzoo.staging.night import Night

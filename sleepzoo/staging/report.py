@@ -13,10 +13,11 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sleepzoo.core.clock import DAY
 from sleepzoo.core.files import StrPath, atomic_write
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGES
 from sleepzoo.hypnograms.agreement import Agreement
-from sleepzoo.hypnograms.alignment import DAY, known_start
+from sleepzoo.hypnograms.alignment import known_start
 from sleepzoo.hypnograms.hypnogram import Hypnogram
 from sleepzoo.hypnograms.writing import printable
 from sleepzoo.staging import display

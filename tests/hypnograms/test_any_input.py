@@ -69,7 +69,7 @@ PAST_A_LIMIT = {
     "limit is 14": lambda: b"onset,duration,stage\n0,1e12,W\n",
     "14.58 days": lambda: b"W\n" * 42_000,
     "defines entities": lambda: LAUGHS,
-    "header is damaged": lambda: edf_bytes(ANNOTATIONS).replace(b"0       1   ", b"0       9999"),
+    "damaged header": lambda: edf_bytes(ANNOTATIONS).replace(b"0       1   ", b"0       9999"),
 }
 
 

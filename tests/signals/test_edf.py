@@ -2,7 +2,7 @@ import tracemalloc
 import warnings
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, time
 
 import edfio
 import mne
@@ -99,7 +99,8 @@ def test_every_public_sample_file_matches_edfio(shared):
         ({"time": "23.59.60"}, datetime(2020, 3, 10)),
         ({"date": "09.03.84", "recording": "Startdate 08-MAR-1984"}, datetime(1984, 3, 9, 23, 5)),
         ({"onsets": np.arange(120) + 0.25}, datetime(2020, 3, 9, 23, 5, 0, 250_000)),
-        ({"date": "00.00.00"}, None),
+        ({"date": "00.00.00"}, time(23, 5)),
+        ({"date": "00.00.00", "time": "00.00.00"}, None),
         ({"date": "", "time": ""}, None),
     ],
 )
@@ -236,3 +237,8 @@ def test_any_damage_gives_a_result_or_a_sleepzoo_error(tmp_path_factory, fields,
     else:
         assert prepared.samples.shape == (len(prepared.usable), 3000)
         assert np.isfinite(prepared.samples).all()
+
+
+def test_a_table_that_begins_with_a_padded_zero_is_no_recording(tmp_path):
+    (path := tmp_path / "night.txt").write_text("0       30      W\n30      30      N1\n")
+    assert not is_recording(path)

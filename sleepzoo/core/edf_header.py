@@ -6,10 +6,11 @@ The patient field is never read.
 import math
 import re
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, time
 from itertools import accumulate
 from pathlib import Path
 
+from sleepzoo.core.clock import Start, later
 from sleepzoo.core.errors import SleepzooError
 
 _BLOCK = 256
@@ -56,7 +57,7 @@ class EdfHeader:
         records: The whole records that the file holds.
     """
 
-    start: datetime | None
+    start: Start
     discontinuous: bool
     size: int
     width: int
@@ -70,8 +71,14 @@ class EdfHeader:
 def is_edf(path: Path) -> bool:
     """Whether a file begins as EDF or BDF does, whatever its suffix."""
     with path.open("rb") as file:
-        version = file.read(8)
-    return version == b"\xffBIOSEMI" or (len(version) == 8 and version.strip(b" \0") == b"0")
+        return begins_as_edf(file.read(_BLOCK))
+
+
+def begins_as_edf(head: bytes) -> bool:
+    """The same of its first 256 bytes. A table may begin with a padded 0 too, but has lines."""
+    version = head[:8]
+    known = version == b"\xffBIOSEMI" or (len(version) == 8 and version.strip(b" \0") == b"0")
+    return known and b"\n" not in (head[168:] if len(head) == _BLOCK else head)
 
 
 def read_header(path: Path) -> EdfHeader:
@@ -113,7 +120,7 @@ def read_header(path: Path) -> EdfHeader:
         offset = low - gain * digital_low
         signals.append(SignalHeader(label, unit, gain, offset, samples[i], positions[i]))
 
-    if not _number(fixed[244:252]) >= 0:
+    if not (_number(fixed[244:252]) >= 0 or all(signal.is_annotations for signal in signals)):
         raise damaged(f"its record length is {_text(fixed[244:252])!r}")
     if not positions[-1]:
         raise damaged("its records hold no samples")
@@ -151,15 +158,19 @@ def _number(field: bytes) -> float:
     return value if math.isfinite(value) else math.nan
 
 
-def _start(date: str, time: str, recording_field: str) -> datetime | None:
+def _start(date: str, clock: str, recording_field: str) -> Start:
     """The header's start. EDF+ repeats the date with its century, which is all that is taken."""
     try:
+        hour, minute, second = map(int, re.findall(r"\d+", clock))
+        leap = second == 60
+        of_day = time(hour, minute, second - leap)
+    except (ValueError, OverflowError):
+        return None
+    try:
         day, month, year = map(int, re.findall(r"\d+", date))
-        hour, minute, second = map(int, re.findall(r"\d+", time))
         if year < 100:
             stated = re.match(rf"Startdate \S+-(\d\d){year:02}\b", recording_field)
             year += 100 * int(stated[1]) if stated else 1900 if year >= 85 else 2000
-        leap = timedelta(seconds=second == 60)
-        return datetime(year, month, day, hour, minute, second - leap.seconds) + leap
-    except (ValueError, OverflowError):
-        return None
+        return later(datetime.combine(datetime(year, month, day), of_day), leap)
+    except (ValueError, OverflowError):  # anonymisers zero the date, and some the time with it
+        return None if of_day == time() else later(of_day, leap)
