@@ -15,7 +15,15 @@ from sleepzoo.hypnograms.labels import integer_in, is_label, plain, stage_named
 from sleepzoo.hypnograms.scoring import Event, Scoring, listed
 from sleepzoo.hypnograms.sidecars import bids_levels
 from sleepzoo.hypnograms.text import Row
-from sleepzoo.hypnograms.times import clock_seconds, elapsed, is_clock, is_number, moment, numbers
+from sleepzoo.hypnograms.times import (
+    check_seconds,
+    clock_seconds,
+    elapsed,
+    is_clock,
+    is_number,
+    moment,
+    numbers,
+)
 
 MAX_PREAMBLE_ROWS = 200
 MAX_COLUMNS = 200
@@ -252,11 +260,7 @@ def _onsets(table: Table, epoch_seconds: float) -> tuple[list[float], Start]:
         return [clock_seconds(cell) for cell in cells], None
     if not is_clock(cells[0]):
         return table.seconds(column, cells), None
-    if len(set(cells)) < len(cells) * 0.6 and all(clock_seconds(c) % 60 == 0 for c in cells):
-        raise SleepzooError(
-            f"Its times, such as {cells[0]!r}, have lost their seconds, as spreadsheets do. "
-            "Export the scoring again."
-        )
+    check_seconds(cells)
     onsets = elapsed(cells)
     earliest = min(onsets)  # the rows need not be in order of time
     start = moment(cells[onsets.index(earliest)])
@@ -272,6 +276,7 @@ def _durations(table: Table, onsets: list[float], epoch_seconds: float | None) -
     if found := table.find("duration"):
         cells = ["0" if cell.lower() in _EMPTY else cell for cell in table.cells(found[0])]
         if all(is_clock(cell) or cell == "0" for cell in cells):
+            check_seconds([cell for cell in cells if cell != "0"], may_repeat=True)
             return [0 if cell == "0" else clock_seconds(cell) for cell in cells]
         return table.seconds(found[0], cells)
     if not (found := table.find("end")):

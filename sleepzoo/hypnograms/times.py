@@ -73,6 +73,19 @@ def clock_seconds(text: str) -> float:
     return hour * 3600 + minute * 60 + float((match[5] or "0").replace(",", "."))
 
 
+def check_seconds(cells: Sequence[str], *, may_repeat: bool = False) -> None:
+    """Refuse a column of clock times without seconds, or with 00 where they were."""
+    matches = [match for cell in cells if len(cell) < 60 and (match := _CLOCK.search(cell))]
+    repeat = not may_repeat and len(set(cells)) < len(cells) * 0.6
+    if (matches and not any(match[5] for match in matches)) or (
+        repeat and all(clock_seconds(cell) % 60 == 0 for cell in cells)
+    ):
+        raise SleepzooError(
+            f"Its times, such as {cells[0][:40]!r}, have lost their seconds, as in spreadsheets, "
+            "or their hours. Export the scoring again, with hh:mm:ss."
+        )
+
+
 def moment(text: str) -> datetime | time:
     """A clock time, with its date only if that is year first: 03/02/2010 could be either of two."""
     microseconds = round(clock_seconds(text) * 1e6) % (DAY * 10**6)
@@ -92,6 +105,10 @@ def elapsed(cells: Sequence[str]) -> list[float]:
             readings.append([day - days[0] for day in days])
     if readings:  # with day and month swapped, one midnight would pass a month
         days = min(readings, key=lambda days: max(days) - min(days))
+    elif any((a // 3600, b // 3600) == (12, 1) for a, b in pairwise(clocks)):
+        raise SleepzooError(
+            "Its clock goes from 12 to 1 without AM or PM. Export it with those, or with 24 hours."
+        )
     else:  # each time falls on the day that brings it nearest to the one before
         days = [0, *accumulate(round((a - b) / DAY) for a, b in pairwise(clocks))]
     return [round(day * DAY + at - clocks[0], 6) for day, at in zip(days, clocks, strict=True)]
