@@ -70,7 +70,8 @@ def split_rows(text: str) -> list[Row]:
         )
     separator = _separator(lines[len(lines) // 2 :][:200])
     if separator is None:
-        cells = [[line.strip().strip('"')] for line in lines]
+        # In a table of one column, "" is how a missing value differs from a blank line.
+        cells = [[line.strip().strip('"') or "?"] for line in lines]
     else:
         if separator == " ":
             lines = [line.strip() for line in lines]

@@ -50,6 +50,7 @@ def test_separators(read, name, separator):
         epochs("{number} {stage}\n"),
         epochs("{stage},\n"),
         epochs("{stage}\n").replace("?", "#N/A"),
+        "stage\n" + epochs("{stage}\n").replace("?", '""'),
         "```\n" + epochs("{stage}\n") + "```\n",
         ",".join(STAGES),
     ],
