@@ -89,6 +89,11 @@ class Hypnogram:
             )
         if scored - kept > LENGTH_TOLERANCE:
             warn(f"{scored - kept} of the hypnogram's {scored} stages lie outside the recording.")
+        if len(self) < epochs / 10:
+            warn(
+                f"The hypnogram spans {len(self)} of the recording's {epochs} epochs. Check that "
+                "its times are seconds, and not minutes or epochs."
+            )
         return Hypnogram(stages, start=start, timed=True)
 
     def agreement(self, reference: "Hypnogram") -> Agreement:

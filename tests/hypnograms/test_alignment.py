@@ -32,7 +32,7 @@ def test_a_wrong_date_leaves_the_time_of_day_even_over_twelve_hours_later():
 
 
 def test_dates_tell_the_nights_of_a_long_recording_apart():
-    aligned = Hypnogram(STAGES, start=START).aligned(3 * 2880, START - timedelta(days=2))
+    aligned = Hypnogram(STAGES * 240, start=START).aligned(3 * 2880, START - timedelta(days=2))
     assert aligned.stages.index("W") == 2 * 2880
 
 
@@ -58,3 +58,9 @@ def test_a_bare_list_must_be_about_as_long_as_the_recording():
 def test_only_stage_names_make_a_hypnogram():
     with pytest.raises(SleepzooError, match="'0' is no stage"):
         Hypnogram([0, 1])
+
+
+def test_onsets_that_count_epochs_are_pointed_out(read):
+    scoring = read("onset,stage\n" + "".join(f"{epoch},N2\n" for epoch in range(90)))
+    with pytest.warns(SleepzooWarning, match="spans 3 of the recording's 90 epochs"):
+        scoring.aligned(90)
