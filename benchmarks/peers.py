@@ -30,13 +30,17 @@ def gssc_codes(raw: mne.io.BaseRaw, eeg: str, eog: str | None = None) -> np.ndar
     os.environ["TORCH_FORCE_NO_WEIGHTS_ONLY_LOAD"] = "1"  # GSSC ships its networks as pickles
     from gssc.infer import EEGInfer
 
+    # It drops an epoch that ends on the last sample, so it gets one more.
+    padded = mne.io.RawArray(
+        np.pad(raw.get_data(), ((0, 0), (0, 1)), "edge"), raw.info.copy(), verbose="error"
+    )
     with (
         warnings.catch_warnings(action="ignore"),
         mne.use_log_level("error"),
         contextlib.redirect_stdout(io.StringIO()),
     ):
         stager = EEGInfer(use_cuda=False)
-        return np.asarray(stager.mne_infer(raw.copy(), eeg=[eeg], eog=[eog] if eog else [])[0])
+        return np.asarray(stager.mne_infer(padded, eeg=[eeg], eog=[eog] if eog else [])[0])
 
 
 PEERS = {"YASA": yasa_codes, "GSSC": gssc_codes}

@@ -14,12 +14,12 @@ _HERTZ = np.array(
     [0.5,  1,    2,    3,    4.5,  6.5,  8.5,  11,   14,   18,   24,   32,    50,   128])
 # dB re 1 uV²/Hz over the central cortex, without the rhythms and waves that are drawn on top.
 _STAGES = np.array([
-    [13.0,  9.0,  5.8,  4.0,  2.4,  1.4,  0.9, -0.4, -2.4, -4.0, -6.8, -11.0, -18, -30],  # W
-    [13.5, 10.6,  8.0,  6.4,  4.6,  3.2,  1.4, -0.9, -3.0, -5.3, -8.2, -12.4, -20, -32],  # N1
-    [15.0, 13.0, 10.4,  8.8,  6.8,  4.6,  2.4,  0.3, -2.4, -7.2, -11.3, -15.2, -22, -34],  # N2
-    [22.0, 22.0, 17.3, 13.7, 10.2,  6.5,  3.3,  0.6, -3.4, -9.3, -14.0, -17.7, -24, -35],  # N3
-    [25.0, 25.4, 20.0, 15.7, 11.4,  7.1,  3.3,  0.2, -4.4, -10.5, -15.0, -18.5, -25, -36],  # deep
-    [12.0,  9.6,  7.4,  6.0,  4.2,  2.6,  0.8, -2.0, -4.4, -5.7, -7.9, -12.2, -20.5, -33],  # REM
+    [11.5,  8.0,  5.2,  3.6,  2.4,  1.4,  0.9, -0.4, -2.4, -4.0, -6.8, -11.0, -18, -30],  # W
+    [13.0, 10.2,  7.7,  6.2,  4.6,  3.2,  1.4, -0.9, -3.0, -5.3, -8.2, -12.4, -20, -32],  # N1
+    [15.6, 13.2, 10.6,  9.2,  7.1,  4.6,  2.4,  0.3, -2.4, -7.2, -11.3, -15.2, -22, -34],  # N2
+    [23.0, 22.2, 17.0, 13.3,  9.7,  6.0,  2.8,  0.2, -3.4, -9.3, -14.0, -17.7, -24, -35],  # N3
+    [25.0, 24.6, 18.8, 14.6, 10.4,  6.2,  2.7, -0.3, -4.4, -10.5, -15.0, -18.5, -25, -36],  # deep
+    [11.8,  9.7,  7.8,  6.7,  4.9,  3.1,  0.8, -2.0, -4.4, -5.7, -7.9, -12.2, -20.5, -33],  # REM
 ])
 _REGIONS = np.array([
     [ 1.8,  1.8,  1.2,  0.5, -0.3, -1.0, -1.0, -0.7, -1.2, -0.7, -0.3,  0,    0,   0],  # frontal
@@ -42,7 +42,7 @@ def background_density(rng: Generator, person: Person, course: Course, rate: int
     # An arousal adds fast activity at once, but the slow activity of sleep takes time to go.
     lingering = np.maximum(course.depth - 0.8, 0) * course.arousal
     levels += np.outer(lingering * rng.uniform(2, 6), _SLOW)
-    levels += np.outer(course.activity, rng.uniform(0, 3) * _SLOW + rng.uniform(0, 1.5))
+    levels += np.outer(course.activity, rng.uniform(0, 4) * _SLOW + rng.uniform(0, 1.5))
     for period, spread in ((900, 0.6), (60, 0.7), (7, 1.0)):
         drifts = np.column_stack([wander(rng, seconds, period) for _ in range(5)])
         levels += drifts @ _curves(rng, 5) * (spread / np.sqrt(5))
@@ -55,9 +55,11 @@ def background_density(rng: Generator, person: Person, course: Course, rate: int
     )
     bursts = _ripples(rng, seconds)
     rhythms = _rhythms(rng, person, course, rate)
+    frontal_lead = np.outer(np.clip(depth - 1, 0, 1.6), rng.uniform(0.3, 1.9) * _SLOW)
     regions = []
     for index, offset in enumerate(_REGIONS):
         own = levels + offset + rng.normal(0, 0.8) + 0.7 * _curves(rng, 1)
+        own += frontal_lead * (index == 0)
         own += burstiness * (0.8 * bursts + 0.6 * _ripples(rng, seconds)) - 0.115 * burstiness**2
         density = power(own.astype(np.float32) @ between.astype(np.float32))
         density += spectra(*((level * reach[index], shape) for level, shape, reach in rhythms))
@@ -72,7 +74,7 @@ def _own_stages(rng: Generator, person: Person) -> Floats:
     tilt = rng.normal(0.025 * (person.age - 50), 1.1) * np.log(_HERTZ / 6).clip(-1.5, 1.5) * 0.7
     stages += tilt + 1.3 * _curves(rng, 1) + rng.normal(0, 1) * _SLOW
     stages += np.outer((0, 0.2, 0.6, 1, 1, 0.3), person.slow_waves * _SLOW)
-    quirks = _curves(rng, 4) * np.array([[1.5], [0.6], [0.9], [0.9]])
+    quirks = _curves(rng, 4) * np.array([[1.5], [0.9], [1.0], [1.0]])
     sharing = [[1, 0, 0, 0], [0.3, 1, 0.3, 0.4], [0, 0.4, 1, 0], [0, 0, 1, 0], [0, 0, 1, 0]]
     own: Floats = stages + np.array([*sharing, [0, 0.6, 0, 1]]) @ quirks
     return own
@@ -119,11 +121,11 @@ def _rhythms(
     skirt = 0.06 * peak(rate, hertz, 2.5)
     posterior = reach(-4.5, -1.5, 5)
 
-    slowed = power(rng.normal(0.4 * person.alpha - 1.5, 3)) * course.level(0.6, 1, 0.3, 0, 0.9)
+    slowed = power(rng.normal(0.4 * person.alpha - 1.3, 3.3)) * course.level(0.6, 1, 0.3, 0, 0.9)
     slowed *= power(2.5 * wander(rng, seconds, 70))
     in_sleep = power(person.alpha_in_sleep) * course.level(0, 0.15, 0.7, 1.2, 0.05)
     theta = power(rng.normal(-1.5, 4)) * course.level(0.3, 1, 0.9, 0.9, rng.lognormal(0.1, 0.4))
-    beta = power(person.beta - 8) * course.level(1.3, 0.9, 0.3, 0.08, rng.lognormal(-0.1, 0.6))
+    beta = power(person.beta - 8) * course.level(1.3, 0.9, 0.3, 0.08, rng.lognormal(-0.3, 0.6))
     sigma = power(person.spindles - 4) * course.level(0, 0.15, 1, rng.uniform(0.2, 1.2), 0)
     return [
         (alpha, peak(rate, hertz, width) + harmonic + skirt, posterior),

@@ -100,10 +100,10 @@ def _draw(rng: Generator, person: Person, bouts: list[Bout], in_bed: range, slep
     course.activity[up] = expit(rng.normal(1.5, 0.7) + 1.3 * wander(rng, seconds, 300))[up]
     course.depth[up] = 0
     _add_arousals(rng, person, course)
-    restlessness = rng.lognormal(0, 0.6) * (0.45 + 2 * course.activity) * (scored == State.WAKE)
+    restlessness = rng.lognormal(0, 0.6) * (0.4 + 1.4 * course.activity) * (scored == State.WAKE)
     restlessness *= np.exp(wander(rng, seconds, 90) - 0.4)
     for start in moments(rng, restlessness).astype(int):
-        _pulse(course.movement, start, rng.lognormal(1.5, 0.8), rng.lognormal(-0.8, 1.1))
+        _pulse(course.movement, start, rng.lognormal(1.5, 0.8), rng.lognormal(-1, 1.1))
 
     unrest = 0.09 * wander(rng, seconds, 150) + 0.1 * wander(rng, seconds, 22)
     unrest *= np.interp(course.depth, (0, 0.6, 2, 3), (0.4, 1.2, 1.2, 0.9))

@@ -60,7 +60,7 @@ class Simulated(Dataset):
         seed = night_seed(self.seed, int(record.name.partition("-")[2]))
         night = simulate_night(seed, layout=self._layout(seed), hours=self.hours, excerpt=True)
         recording = open_recording(list(night.signals), rate=night.rates, labels=night.labels)
-        return recording, Hypnogram(night.stages)
+        return recording, Hypnogram(list(night.stages))
 
     def fingerprint(self, record: Record) -> str:
         return f"simulated {_code_digest()} {record.name} {self.hours} {self.layout}"
@@ -87,5 +87,5 @@ class _Tailored(Simulated):
 @cache
 def _code_digest() -> str:
     """Changes with the simulator's source, so that no cached night outlives it."""
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+    sources = sorted(path for path in Path(__file__).parent.glob("*.py") if path.stem != "writing")
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]

@@ -77,17 +77,17 @@ def _add_tone(rng: Generator, seconds: Floats, hertz: float, microvolts: float) 
     drift = np.cumsum(hertz + rng.uniform(0, 0.1) * wander(rng, count, 3))
     strength = microvolts * amplitude(4 * wander(rng, count, 600))
     start, within = 2 * np.pi * drift, 2 * np.pi * hertz * np.arange(rate) / rate
-    starts = np.float32([strength * np.sin(start), strength * np.cos(start)])
-    seconds += starts.T @ np.float32([np.cos(within), np.sin(within)])
+    starts = np.array([strength * np.sin(start), strength * np.cos(start)], np.float32)
+    seconds += starts.T @ np.array([np.cos(within), np.sin(within)], np.float32)
 
 
 LABORATORY = Device()
 CASSETTE = Device(
     highpass=(0.12, 0.45),
     lowpass=(100, 100),
-    noise=(0.05, 0.22),
+    noise=(0.07, 0.35),
     limit=(180, 220),
-    gain=(-2.8, 1),
+    gain=(-2.4, 1.3),
     bass=(3, 1.5),
 )
 TELEMETRY = Device(highpass=(0.03, 0.2), lowpass=(30, 100), noise=(0.06, 0.3), limit=(3000, 3000))

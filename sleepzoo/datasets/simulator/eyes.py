@@ -27,21 +27,20 @@ def gaze(rng: Generator, course: Course, phasic: Floats, rate: int) -> Floats:
     stirring = np.maximum(course.arousal, np.minimum(course.movement, 1))
     looking = rng.lognormal(4, 0.4) * eyes_open * amplitude(4 * wander(rng, seconds, 12))
     restless = rng.lognormal(1.2, 0.8) * course.level(1, 0.12, 0, 0, 0) + 5 * stirring
-    dreaming = rng.lognormal(3.5, 0.3) * phasic + 1.5 * course.rem**3
+    dreaming = rng.lognormal(3.65, 0.35) * phasic + 1.5 * course.rem**3
 
     eyes = np.zeros((2, seconds * rate), np.float32)
-    _add_saccades(rng, eyes, rate, moments(rng, looking), size=130, duration=0.07)
-    _add_saccades(rng, eyes, rate, moments(rng, restless), size=70, duration=0.16)
-    _add_saccades(
-        rng, eyes, rate, moments(rng, dreaming), size=100, duration=rng.uniform(0.12, 0.3)
-    )
+    _add_saccades(rng, eyes, rate, moments(rng, looking), size=92, duration=0.07)
+    _add_saccades(rng, eyes, rate, moments(rng, restless), size=55, duration=0.16)
+    _add_saccades(rng, eyes, rate, moments(rng, dreaming), size=80, duration=rng.uniform(0.12, 0.3))
     # Between saccades the eyes drift back to the middle.
-    eyes = lfilter(np.float32([1]), np.float32([1, 1 / (rng.uniform(3, 10) * rate) - 1]), eyes)
+    leak = np.array([1, 1 / (rng.uniform(3, 10) * rate) - 1], np.float32)
+    eyes = lfilter(leak[:1], leak, eyes)
 
     rolling = np.interp(course.depth, (0, 0.4, 0.9, 1.4, 1.9), (1, 1, 0.85, 0.45, 0.1))
     rolling *= 1 + course.rem * (1.6 * phasic - 0.65)
     rolling *= amplitude(4.5 * wander(rng, seconds, 60) + 4.5 * wander(rng, seconds, 7) - 2)
-    rolling = rng.lognormal(3.5, 0.6) * gaussian_filter1d(rolling + stirring + eyes_open, 1)
+    rolling = rng.lognormal(3.3, 0.6) * gaussian_filter1d(rolling + stirring + 0.6 * eyes_open, 1)
     for axis, share in zip(eyes, (1, 0.3), strict=True):
         axis += slow_signal(_roll(rng, share * rolling), rate)
 
@@ -51,7 +50,7 @@ def gaze(rng: Generator, course: Course, phasic: Floats, rate: int) -> Floats:
     sizes = rng.lognormal(4.7, 0.35) * rng.lognormal(0, 0.3, len(times))
     sizes *= 0.4 + 0.6 * at(eyes_open, times)
     blinks.add(eyes[1], np.sin(np.pi * blinks.phase**0.65) ** 4 * blinks.each(sizes))
-    scaled: Floats = eyes * np.float32(rng.lognormal(0, 0.3))
+    scaled: Floats = eyes * np.float32(rng.lognormal(0, 0.33))
     return scaled
 
 
@@ -63,7 +62,7 @@ def _add_saccades(
     durations = np.maximum(duration * rng.lognormal(0, 0.3, count), 3 / rate)
     waves = Waves(times, durations, rate)
     pulse = waves.bell() * waves.each(2 / np.floor(durations * rate))
-    for axis, share in zip(velocity, (1, rng.uniform(0.25, 0.55)), strict=True):
+    for axis, share in zip(velocity, (1, rng.uniform(0.25, 0.6)), strict=True):
         targets = rng.normal(0, size * share, count + 1) * rng.lognormal(-0.2, 0.25, count + 1)
         waves.add(axis, pulse * waves.each(np.diff(targets)))
 

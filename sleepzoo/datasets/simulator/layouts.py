@@ -25,11 +25,17 @@ class Lead:
 
 @dataclass(frozen=True)
 class Layout:
-    """What a kind of recording holds. `rate` is in Hz."""
+    """What a kind of recording holds.
+
+    Attributes:
+        rate: In Hz.
+        strictness: How much taller than usual, in dB, its scorers want the slow waves of N3.
+    """
 
     leads: tuple[Lead, ...]
     rate: int
     device: Device = LABORATORY
+    strictness: float = 0.0
 
 
 _SLEEP_EDF = (
@@ -60,7 +66,7 @@ LAYOUTS = {
         ),
         256,
     ),
-    "sleep-edf": Layout((*_SLEEP_EDF, Lead("EMG submental", "emg", CHIN, 1)), 100, CASSETTE),
+    "sleep-edf": Layout((*_SLEEP_EDF, Lead("EMG submental", "emg", CHIN, 1)), 100, CASSETTE, 1.0),
     "sleep-edf-telemetry": Layout(
         (*_SLEEP_EDF, Lead("EMG submental", "emg", CHIN)), 100, TELEMETRY
     ),

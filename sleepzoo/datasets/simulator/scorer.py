@@ -16,12 +16,15 @@ _SLOW_WAVE_MICROVOLTS = 75
 _SLOW_WAVE_SHARE = 0.2
 
 
-def score(rng: Generator, person: Person, course: Course, frontal: Floats) -> Integers:
-    """The stage code of each epoch; `frontal` is the frontal EEG in uV."""
+def score(
+    rng: Generator, person: Person, course: Course, frontal: Floats, strictness: float
+) -> Integers:
+    """The stage code of each epoch, from the frontal EEG in uV. `strictness` is the layout's."""
     states = course.state[::EPOCH_SECONDS]
     # Scorers differ, and go some way towards judging a sleeper's waves by that sleeper's EEG.
-    leniency = 0.75 * person.size + 0.75 * person.slow_waves + rng.normal(-2.9, 0.9)
-    tall = 2 * _slow_envelope(frontal, len(course)) > _SLOW_WAVE_MICROVOLTS * amplitude(leniency)
+    adaptation = (0.75 - 0.1 * strictness) * (person.size + person.slow_waves)
+    bar = _SLOW_WAVE_MICROVOLTS * amplitude(adaptation + strictness + rng.normal(-2.2, 0.8))
+    tall = 2 * _slow_envelope(frontal, len(course)) > bar
     share = tall.reshape(len(states), -1).mean(axis=1)
     # They also lean towards the stage of the pages around.
     inertia = rng.uniform(0.1, 0.3)

@@ -1,12 +1,12 @@
 """A layout made to measure for a model's channels, drawn anew for each night."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 
 from sleepzoo.core.channels import Channel
-from sleepzoo.datasets.simulator.devices import LABORATORY
 from sleepzoo.datasets.simulator.electrodes import SITES
 from sleepzoo.datasets.simulator.layouts import CHIN, LAYOUTS, Layout, Lead
 from sleepzoo.signals.labels import parse_label
@@ -40,15 +40,15 @@ def tailored_layout(rng: Generator, channels: Sequence[Channel]) -> Layout:
         leads.append(
             Lead(channel.label or f"{channel.kind.upper()}{number}", channel.kind, derivation)
         )
-    devices = [
-        layout.device
+    homes = [
+        layout
         for layout in LAYOUTS.values()
         if any(lead.derivation == leads[0].derivation for lead in layout.leads)
     ]
-    device = [*devices, LABORATORY][rng.integers(len(devices) + 1)]
+    home = [*homes, LAYOUTS["aasm"]][rng.integers(len(homes) + 1)]
     shares = [*_SLOW_RATES.values(), 1 - sum(_SLOW_RATES.values())]
     slow_rate = [*_SLOW_RATES, None][rng.choice(len(shares), p=shares)]
-    return Layout(tuple(_as_wired(rng, lead, slow_rate) for lead in leads), rate, device)
+    return replace(home, leads=tuple(_as_wired(rng, lead, slow_rate) for lead in leads), rate=rate)
 
 
 def _named_derivation(channel: Channel) -> str | None:

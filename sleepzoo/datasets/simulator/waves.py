@@ -39,28 +39,28 @@ class Cortex:
         spontaneous = np.append(moments(rng, density), self._starts_of_n2(0.5))
         times = np.append(spontaneous, bursts + rng.uniform(-1.5, 2, len(bursts)))
         count = len(times)
-        waves = Waves(times, rng.uniform(1.3, 1.9) * rng.lognormal(0, 0.2, count), self.rate)
+        waves = Waves(times, rng.uniform(1.4, 2.3) * rng.lognormal(0, 0.2, count), self.rate)
         # A small positive wave, the sharp negative one, and a slower positive one.
         shape = waves.each(rng.uniform(0, 0.45, count)) * _bump(waves, 0.13, 0.045)
         shape -= _bump(waves, 0.3, waves.each(rng.uniform(0.05, 0.095, count)))
         shape += waves.each(rng.uniform(0.35, 0.9, count)) * _bump(waves, 0.58, 0.13)
-        level = self.person.slow_waves + rng.normal(0, 1.5) + rng.normal(0, 3, count)
-        self._spread(waves, shape, 66 * amplitude(level), (1, 0.7, 0.3))
+        level = self.person.slow_waves + rng.normal(0, 1.8) + rng.normal(0, 3, count)
+        self._spread(waves, shape, 78 * amplitude(level), (1, 0.65, 0.33))
         return times + 0.5
 
     def _slow_waves(self) -> Floats:
         rng, course = self.rng, self.course
         depth = course.depth * (1 - course.arousal)
-        density = np.interp(depth, (1, 1.6, 2, 2.5, 3, 3.6), (0.4, 1, 2.2, 7, 17, 30))
+        density = np.interp(depth, (1, 1.6, 2, 2.5, 3, 3.6), (0.4, 1.2, 3.2, 8, 17, 30))
         trains = amplitude(5 * wander(rng, len(course), 6)) / 1.18
         times = moments(rng, density * trains * (depth > 0.6) * rng.uniform(0.1, 1.2))
         count = len(times)
-        lengths = rng.uniform(0.85, 1.3) * rng.lognormal(0, 0.33, count)
+        lengths = rng.uniform(0.9, 1.5) * rng.lognormal(0, 0.33, count)
         waves = Waves(times, 1.25 * lengths, self.rate)
         # The down state is shorter and sharper than the up state that follows.
         warped = waves.phase ** waves.each(rng.uniform(0.65, 1, count))
         shape = -1.3 * np.sin(2 * np.pi * warped) * np.sin(np.pi * warped)
-        size = np.interp(at(depth, times), (1, 2, 3, 3.6), (13, 24, 30, 35)) * np.sqrt(lengths)
+        size = np.interp(at(depth, times), (1, 2, 3, 3.6), (13, 28, 29, 31)) * np.sqrt(lengths)
         level = self.person.slow_waves + rng.normal(0, 3, count)
         self._spread(waves, shape, size * amplitude(level), (1, 0.7, 0.33))
         return times + 0.3 * lengths
@@ -84,7 +84,7 @@ class Cortex:
             chirp = 1 + waves.each(rng.normal(-0.02, 0.025, count)) * (waves.phase - 1)
             shape = waves.bell() * np.sin(2 * np.pi * cycles * waves.phase * chirp)
             level = person.spindles + rng.normal(0, 2.7, count)
-            self._spread(waves, shape, 14.5 * amplitude(level), reach)
+            self._spread(waves, shape, 15.5 * amplitude(level), reach)
 
     def _vertex_waves(self) -> None:
         rng, course = self.rng, self.course

@@ -15,6 +15,7 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.files import StrPath, atomic_write
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.validation import checked
+from sleepzoo.datasets.base import SIMULATOR
 from sleepzoo.datasets.simulator.layouts import layout_named
 from sleepzoo.datasets.simulator.night import Seed, SimulatedNight, night_seed, simulate_night
 
@@ -64,7 +65,11 @@ def write_recording(night: SimulatedNight, path: StrPath) -> None:
         limit = float(np.ceil(1.05 * np.abs(signal).max()))
         signals.append(
             edfio.EdfSignal(
-                signal, rate, label=label, physical_dimension="uV", physical_range=(-limit, limit)
+                signal.astype(float),
+                rate,
+                label=label,
+                physical_dimension="uV",
+                physical_range=(-limit, limit),
             )
         )
     with atomic_write(path) as draft:
@@ -77,7 +82,7 @@ def _edf(
     return edfio.Edf(
         signals,
         patient=edfio.Patient(name="simulated"),
-        recording=edfio.Recording(startdate=_START.date(), equipment_code="sleepzoo-simulator"),
+        recording=edfio.Recording(startdate=_START.date(), equipment_code=SIMULATOR),
         starttime=_START.time(),
         data_record_duration=EPOCH_SECONDS if signals else None,
         annotations=annotations,
