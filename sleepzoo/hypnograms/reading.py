@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from sleepzoo.core.edf_header import begins_as_edf
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.files import StrPath
+from sleepzoo.core.files import StrPath, as_path
 from sleepzoo.hypnograms import lists
 from sleepzoo.hypnograms.edf import read_edf
 from sleepzoo.hypnograms.hypnogram import Hypnogram
@@ -47,7 +47,7 @@ def read_hypnogram(
     if not isinstance(source, str | os.PathLike):
         return to_hypnogram(_from_annotations(source), codes, epoch_seconds)
     try:
-        scoring = _read_file(Path(source), codes, epoch_seconds, scorer)
+        scoring = _read_file(as_path(source), codes, epoch_seconds, scorer)
         return to_hypnogram(scoring, codes, epoch_seconds)
     except OSError as error:
         raise SleepzooError(

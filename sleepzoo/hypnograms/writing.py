@@ -8,7 +8,7 @@ from datetime import datetime
 from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.files import StrPath, atomic_write
+from sleepzoo.core.files import StrPath, as_path, atomic_write
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.hypnograms.alignment import known_start
 from sleepzoo.hypnograms.hypnogram import Hypnogram
@@ -19,7 +19,7 @@ Columns = Mapping[str, Sequence[str]]
 
 def write_hypnogram(hypnogram: Hypnogram, path: StrPath, columns: Columns) -> None:
     """Write the format that the suffix names. Tables also get `columns`, a cell for each epoch."""
-    target = Path(path)
+    target = as_path(path)
     suffix = check_target(target)
     with atomic_write(target) as draft:
         if suffix == ".edf":

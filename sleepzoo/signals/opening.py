@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from sleepzoo.core.edf_header import is_edf, read_header
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.files import StrPath
+from sleepzoo.core.files import StrPath, as_path
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.signals.arrays import ArrayRecording
 from sleepzoo.signals.edf import EdfRecording
@@ -73,7 +73,7 @@ def _open(source: Source) -> Recording | None:
     if isinstance(source, Recording):
         return source
     if isinstance(source, str | os.PathLike):
-        return _open_path(Path(source).expanduser())
+        return _open_path(as_path(source))
     # Whoever has a Raw has imported MNE. Nobody else should wait for it.
     if "mne" in sys.modules and isinstance(source, sys.modules["mne"].io.BaseRaw):
         from sleepzoo.signals.mne_raw import RawRecording

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from sleepzoo.core.batch import AttentionAxis
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.files import StrPath, atomic_write
+from sleepzoo.core.files import StrPath, as_path, atomic_write
 from sleepzoo.core.model import Model
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGES
 from sleepzoo.core.streaming import evaluating
@@ -97,7 +97,7 @@ class Explanation:
 
         from sleepzoo.staging.explanation_plot import draw_explanation
 
-        check_figure_path(Path(path))
+        check_figure_path(as_path(path))
         with atomic_write(path) as draft:
             draw_explanation(Figure(), self).savefig(draft, dpi=130)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.files import StrPath
+from sleepzoo.core.files import StrPath, as_path
 from sleepzoo.core.stages import STAGES, UNSCORED_CODE
 from sleepzoo.hypnograms.hypnogram import Hypnogram
 from sleepzoo.hypnograms.writing import as_csv, printable, text_cell
@@ -78,7 +78,7 @@ class Night(Hypnogram):
         """Write one self-contained HTML page about the night, with `notes` at its top."""
         from sleepzoo.staging.report import write_report
 
-        check_page(Path(path))
+        check_page(as_path(path))
         write_report(self, path, reference, notes)
 
     def to_csv(self) -> str:

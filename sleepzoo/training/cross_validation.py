@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.files import StrPath
+from sleepzoo.core.files import StrPath, as_path
 from sleepzoo.core.model import Model
 from sleepzoo.datasets.folds import Fold, k_fold, load_folds, repeated_holdout, save_folds
 from sleepzoo.training import facts
@@ -67,7 +67,7 @@ def cross_validate(
     experiments = [Experiment(source, data, Options(**options)) for source in sources]
     names = [name_of(source) for source in sources]
     protocol = _protocol(experiments[0], folds, repeats, test_share)
-    root = RunFolder(Path(output).expanduser())
+    root = RunFolder(as_path(output))
     folders = [root.path / folder for folder in _folder_names(names)]
 
     _check_folder(root, protocol.folds)
@@ -97,7 +97,7 @@ def _protocol(
         made = k_fold(subjects, folds, validation=share, seed=seed)
         return _Protocol(made, f"{folds} folds by subject.", ("--folds", str(folds)))
     if folds is not None:
-        given = load_folds(folds, subjects)
+        given = load_folds(as_path(folds), subjects)
         if not all(fold.test for fold in given):
             raise SleepzooError(f"{folds} has a fold with nobody to test. Give other folds.")
         return _Protocol(given, f"{len(given)} given folds by subject.", ("--folds", "folds.json"))

@@ -4,11 +4,10 @@ import math
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
-from pathlib import Path
 from typing import Any
 
 from sleepzoo.core.errors import SleepzooError, suggest
-from sleepzoo.core.files import StrPath
+from sleepzoo.core.files import StrPath, as_path
 from sleepzoo.core.model import Model
 from sleepzoo.core.recipe import Recipe
 from sleepzoo.core.windows import Windows
@@ -49,7 +48,7 @@ def choose_recipe(own: Recipe, given: RecipeSource, *, fine_tuning: bool) -> Rec
 
 def read_changes(path: StrPath) -> dict[str, Any]:
     try:
-        return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        return tomllib.loads(as_path(path).read_text(encoding="utf-8-sig"))
     except (OSError, ValueError) as error:
         raise SleepzooError(
             f"Cannot read the recipe {path}: {error}. Give a TOML file with lines like passes = 10."

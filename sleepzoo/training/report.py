@@ -3,12 +3,11 @@
 import math
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
 
-from sleepzoo.core.files import StrPath, atomic_write
+from sleepzoo.core.files import StrPath, as_path, atomic_write
 from sleepzoo.core.named_model import Published
 from sleepzoo.core.stages import STAGES
 from sleepzoo.hypnograms.writing import table_text, text_cell
@@ -52,7 +51,7 @@ def write_report(evaluations: Sequence[Evaluation], output: StrPath) -> None:
     """Write evaluation.json, evaluation.csv and evaluation.png."""
     from sleepzoo.training.figures import draw_evaluations
 
-    folder = Path(output).expanduser()
+    folder = as_path(output)
     content = {"format": FORMAT, "stages": STAGES, "models": [e.to_dict() for e in evaluations]}
     with atomic_write(folder / "evaluation.json") as draft:
         draft.write_bytes(msgspec.json.format(msgspec.json.encode(content)) + b"\n")

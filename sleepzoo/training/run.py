@@ -1,9 +1,8 @@
 """Training one model."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
-from sleepzoo.core.files import StrPath
+from sleepzoo.core.files import StrPath, as_path
 from sleepzoo.core.model import Model
 from sleepzoo.datasets.folds import repeated_holdout
 from sleepzoo.training.corpus import Data
@@ -63,4 +62,4 @@ def train(
     subjects = experiment.subjects
     share = experiment.validation_share(len(subjects))
     (fold,) = repeated_holdout(subjects, test=0, validation=share, seed=seed)
-    return experiment.run(fold, Path(output).expanduser())
+    return experiment.run(fold, as_path(output))

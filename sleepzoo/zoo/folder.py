@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sleepzoo.core.builder import build
 from sleepzoo.core.errors import SleepzooError, warn
-from sleepzoo.core.files import StrPath, atomic_write
+from sleepzoo.core.files import StrPath, as_path, atomic_write
 from sleepzoo.core.model import Model
 from sleepzoo.core.provenance import Provenance
 from sleepzoo.zoo.budget import Budget
@@ -46,7 +46,7 @@ def save(model: Model, folder: StrPath, *, tag: str | None = None, float16: bool
 
 def write_folder(folder: StrPath, config: Config, weights: bytes, card: str | None = None) -> Path:
     """Replace the model in a folder. The new config.json is what makes the change take effect."""
-    path = Path(folder).expanduser()
+    path = as_path(folder)
     with failing_as(f"Cannot save to {folder}"):
         earlier = check_writable(path)
         encoded = config.encode()
@@ -80,7 +80,7 @@ def check_writable(folder: Path) -> Config | None:
 
 def set_provenance(folder: StrPath, provenance: Provenance | None) -> None:
     """Change the facts in a saved folder, as when figures are added, and write its card again."""
-    path = Path(folder).expanduser()
+    path = as_path(folder)
     with failing_as(f"Cannot update {folder}"):
         rewrite(path, replace(read_config(path), provenance=provenance), HERE)
 

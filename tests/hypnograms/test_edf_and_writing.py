@@ -97,3 +97,20 @@ def test_saving_never_replaces_a_recording(tmp_path):
     with pytest.raises(SleepzooError, match=r"End it in \.csv"):
         Hypnogram(STAGES).save(tmp_path / "night.xlsx")
     assert (path.read_bytes(), list(tmp_path.iterdir())) == (data, [path])
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    Hypnogram(STAGES).save("~/night.csv")
+    assert list(tmp_path.rglob("*.csv")) == [tmp_path / "home/night.csv"]
+    assert read_hypnogram("~/night.csv").stages == STAGES
+
+
+@pytest.mark.parametrize(
+    ("path", "cause"), [(None, "no path"), ("x" * 300 + ".csv", "Cannot write")]
+)
+def test_impossible_paths(path, cause, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SleepzooError, match=cause):
+        Hypnogram(STAGES).save(path)
