@@ -41,6 +41,8 @@ class Hypnogram:
         self.stages = [str(stage) for stage in self.stages]
         if unknown := set(self.stages) - set(CODES):
             raise SleepzooError(f"{min(unknown)!r} is no stage. Use {', '.join(CODES)}.")
+        if not isinstance(self.start, datetime | time | None):
+            raise SleepzooError(f"start cannot be {self.start!r}: give a datetime, a time or None.")
 
     def __len__(self) -> int:
         return len(self.stages)
@@ -98,7 +100,7 @@ class Hypnogram:
 
     def agreement(self, reference: "Hypnogram") -> Agreement:
         """Accuracy, kappa, F1 and the confusion matrix against `reference`, once it is aligned."""
-        return Agreement.between(reference.aligned(len(self), self.start).codes, self.codes)
+        return Agreement.between(self._matched(reference).codes, self.codes)
 
     def statistics(self) -> dict[str, float]:
         """Sleep statistics by the AASM's definitions. A key ends in its unit; undefined is NaN."""
@@ -115,6 +117,15 @@ class Hypnogram:
         from sleepzoo.hypnograms.writing import write_hypnogram
 
         write_hypnogram(self, path, self._columns())
+
+    def _matched(self, reference: "Hypnogram") -> "Hypnogram":
+        """A user's `reference` on these epochs."""
+        if not isinstance(reference, Hypnogram):
+            raise SleepzooError(
+                f"A reference is a Hypnogram, not a {type(reference).__name__}. Give "
+                "sleepzoo.read_hypnogram(path) or sleepzoo.Hypnogram(stages)."
+            )
+        return reference.aligned(len(self), self.start)
 
     def _columns(self) -> dict[str, list[str]]:
         """What a table holds about each epoch after its stage."""

@@ -45,7 +45,7 @@ def draw_night(figure: Figure, night: Night, reference: Hypnogram | None) -> dic
         _draw_spectrogram(panels["spectrogram"], night._spectrogram)
     _draw_hypnogram(panels["hypnogram"], night, "Model")
     if reference is not None:
-        reference = reference.aligned(len(night), night.start)
+        reference = night._matched(reference)
         _draw_hypnogram(panels["reference"], reference, "Reference")
         _mark_differences(panels["reference"], night.codes, reference.codes)
     _draw_hypnodensity(panels["hypnodensity"], night)

@@ -32,7 +32,7 @@ def write_report(
     night: Night, path: StrPath, reference: Hypnogram | None, notes: Sequence[str]
 ) -> None:
     if reference is not None:
-        reference = reference.aligned(len(night), night.start)
+        reference = night._matched(reference)
     start, stretches = known_start(night.start), least_certain(night)
     several_days = len(night) * EPOCH_SECONDS > DAY
     environment = Environment(

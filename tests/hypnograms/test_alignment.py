@@ -64,3 +64,8 @@ def test_onsets_that_count_epochs_are_pointed_out(read):
     scoring = read("onset,stage\n" + "".join(f"{epoch},N2\n" for epoch in range(90)))
     with pytest.warns(SleepzooWarning, match="spans 3 of the recording's 90 epochs"):
         scoring.aligned(90)
+
+
+def test_a_start_in_words_is_refused():
+    with pytest.raises(SleepzooError, match="give a datetime"):
+        Hypnogram(STAGES, start="23:00")

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 
+import sleepzoo
 from sleepzoo import Hypnogram, read_hypnogram
 from sleepzoo.staging.review import least_certain
 from sleepzoo.staging.spectrogram import Spectrogram
@@ -66,3 +67,10 @@ def test_the_plot_shows_both_scorings_on_the_clock(night):
         assert [levels[int(level)] for level in drawn] == stages
     assert [label.get_text() for label in panels[""].get_xticklabels()][:2] == ["23:58", "00:00"]
     pyplot.close(figure)
+
+
+@pytest.mark.parametrize("reference", ["expert.txt", ["W"] * 40])
+def test_a_reference_that_is_no_hypnogram(night, reference, tmp_path):
+    for compare in night.agreement, night.plot, lambda r: night.report(tmp_path / "a.html", r):
+        with pytest.raises(sleepzoo.SleepzooError, match="read_hypnogram"):
+            compare(reference)
