@@ -42,7 +42,7 @@ def night_logits(
         chunk_size: The epochs that are held at once, beside the context.
         dataset: The index of the night's dataset in a training run.
     """
-    if not isinstance(chunk_size, int) or chunk_size < 1:
+    if not isinstance(chunk_size, int | np.integer) or chunk_size < 1:
         raise SleepzooError(f"chunk_size must be 1 epoch or more, not {chunk_size!r}.")
     features = features or {}
     model.check_inputs([None if s is None else s.shape[1:] for s in signals], features)

@@ -18,7 +18,7 @@ Fraction = Annotated[float, msgspec.Meta(ge=0, lt=1)]
 def checked(name: str, value: object, annotation: Any) -> Any:
     """`value` as its annotation wants it (1 as 1.0, a list as a tuple), or a `SleepzooError`."""
     try:
-        return msgspec.convert(value, annotation)
+        return msgspec.convert(builtin(value), annotation)
     except msgspec.ValidationError as error:
         if choices := _choices(annotation):
             expected = "choose from " + ", ".join(choices)
@@ -26,6 +26,15 @@ def checked(name: str, value: object, annotation: Any) -> Any:
             expected = str(error).replace("`", "").replace("null", "none")
             expected = expected[0].lower() + expected[1:]
         raise SleepzooError(f"{name} cannot be {value!r}: {expected}.") from None
+
+
+def builtin(value: Any) -> Any:
+    """NumPy's numbers and arrays, as a sweep over settings gives them, as Python's own."""
+    if type(value) in (list, tuple):
+        return type(value)(map(builtin, value))
+    if type(value) is dict:
+        return {key: builtin(item) for key, item in value.items()}
+    return value.tolist() if type(value).__module__ == "numpy" else value
 
 
 def check_fields(instance: Any) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from sleepzoo.core.edf_header import begins_as_edf
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.files import StrPath, as_path
+from sleepzoo.core.validation import builtin
 from sleepzoo.hypnograms import lists
 from sleepzoo.hypnograms.edf import read_edf
 from sleepzoo.hypnograms.hypnogram import Hypnogram
@@ -40,6 +41,7 @@ def read_hypnogram(
     """
     if codes is not None:
         code_table(codes)
+    epoch_seconds = builtin(epoch_seconds)
     if epoch_seconds is not None and not (
         isinstance(epoch_seconds, int | float) and 1 <= epoch_seconds <= 3600
     ):

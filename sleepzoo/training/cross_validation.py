@@ -10,6 +10,7 @@ from typing import Any
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.files import StrPath, as_path
 from sleepzoo.core.model import Model
+from sleepzoo.core.validation import builtin
 from sleepzoo.datasets.folds import Fold, k_fold, load_folds, repeated_holdout, save_folds
 from sleepzoo.training import facts
 from sleepzoo.training.corpus import Data
@@ -66,7 +67,7 @@ def cross_validate(
         raise SleepzooError("There is no model to train. Give a name or a spec.")
     experiments = [Experiment(source, data, Options(**options)) for source in sources]
     names = [name_of(source) for source in sources]
-    protocol = _protocol(experiments[0], folds, repeats, test_share)
+    protocol = _protocol(experiments[0], *builtin((folds, repeats, test_share)))
     root = RunFolder(as_path(output))
     folders = [root.path / folder for folder in _folder_names(names)]
 

@@ -32,9 +32,11 @@ class Options:
     float16: bool = False
 
     def __post_init__(self) -> None:
-        checked("seed", self.seed, Annotated[int, Meta(ge=0, le=2**62)])
+        seed = checked("seed", self.seed, Annotated[int, Meta(ge=0, le=2**62)])
         checked("precision", self.precision, Precision)
         Provenance(tag=self.tag)  # a tag that cannot be saved must fail now, not after the run
         shares = checked("shares", self.shares, tuple[float, ...] | None)
         if not all(0 < share < math.inf for share in shares or ()):
             raise SleepzooError(f"shares must all be above 0, not {self.shares}.")
+        object.__setattr__(self, "seed", seed)
+        object.__setattr__(self, "shares", shares)

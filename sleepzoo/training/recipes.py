@@ -10,6 +10,7 @@ from sleepzoo.core.errors import SleepzooError, suggest
 from sleepzoo.core.files import StrPath, as_path
 from sleepzoo.core.model import Model
 from sleepzoo.core.recipe import Recipe
+from sleepzoo.core.validation import builtin
 from sleepzoo.core.windows import Windows
 
 RecipeSource = Recipe | Mapping[str, Any] | StrPath | None
@@ -38,6 +39,7 @@ def choose_recipe(own: Recipe, given: RecipeSource, *, fine_tuning: bool) -> Rec
     for name in changes:
         if name not in known:
             raise SleepzooError(f"A recipe has no setting {name!r}. {suggest(str(name), known)}")
+    changes = {name: builtin(value) for name, value in changes.items()}
     changes = {name: None if value == "none" else value for name, value in changes.items()}
     if isinstance(changes.get("freeze"), str):
         changes["freeze"] = (changes["freeze"],)

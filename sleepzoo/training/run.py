@@ -61,5 +61,5 @@ def train(
     experiment = Experiment(model, data, options)
     subjects = experiment.subjects
     share = experiment.validation_share(len(subjects))
-    (fold,) = repeated_holdout(subjects, test=0, validation=share, seed=seed)
+    (fold,) = repeated_holdout(subjects, test=0, validation=share, seed=options.seed)
     return experiment.run(fold, as_path(output))

@@ -135,3 +135,13 @@ def test_repeated_holdout_pools_a_subject_once(edf, tmp_path):
     assert len(tested) == 9
     assert len(result.folds) == 3
     assert result.epochs == 40 * len(set(tested))
+
+
+def test_numpy_numbers_mean_the_same_as_plain_ones(compared, edf):
+    _, folder = compared
+    recipe = {"passes": np.int64(1), "learning_rate": np.float64(1e-3)}
+    (result,) = cross_validate(
+        PLAIN, edf, folder, folds=np.int64(3), seed=np.int64(0), recipe=recipe
+    )
+    assert len(result.folds) == 3  # the folder would refuse other settings
+    assert sleepzoo.Recipe(stage_weights=np.arange(5.0)).stage_weights == (0, 1, 2, 3, 4)
