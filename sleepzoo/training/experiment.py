@@ -146,7 +146,10 @@ class Experiment:
 
     def _training_corpora(self, fold: Fold) -> list[Corpus]:
         held_out = {*fold.validation, *fold.test}
-        return [corpus.of_subjects(corpus.subjects - held_out) for corpus in self.corpora]
+        return [
+            corpus.of_subjects(fold.train if corpus.labelled else corpus.subjects - held_out)
+            for corpus in self.corpora
+        ]
 
     def _loop(self, fold: Fold, folder: RunFolder) -> Loop:
         corpora = self._training_corpora(fold)

@@ -10,7 +10,7 @@ from sklearn.metrics import confusion_matrix
 
 import sleepzoo
 from sleepzoo import Published, SleepzooError, SleepzooWarning
-from sleepzoo.datasets.folds import load_folds
+from sleepzoo.datasets.folds import Fold, load_folds, save_folds
 from sleepzoo.training import loop
 from sleepzoo.training.cross_validation import cross_validate
 from tests.datasets.miniatures import CODES, write_miniature
@@ -115,6 +115,14 @@ def test_test_subjects_have_no_say_in_the_weights(compared, edf, tmp_path):
         )
 
     assert difference("fold-1") == 0 < difference("fold-2")
+
+
+def test_given_folds_train_on_just_the_subjects_that_they_list(compared, edf, tmp_path):
+    whole = load_folds(compared[1] / "folds.json")[0]
+    save_folds([Fold(whole.train[:1], (), whole.test), whole], folds := tmp_path / "given.json")
+    cross_validate(PLAIN, edf, tmp_path / "run", folds=folds, recipe={"passes": 1})
+    configs = [json.loads(path.read_text()) for path in sorted(tmp_path.rglob("config.json"))]
+    assert [config["provenance"]["data"][0]["people"] for config in configs] == [1, 3]
 
 
 def test_finished_folds_are_reused_and_other_folds_refused(compared, edf, tmp_path, monkeypatch):
