@@ -24,6 +24,7 @@ from sleepzoo.staging.job import Job, noting, protect_inputs
 from sleepzoo.staging.night import Night
 from sleepzoo.staging.workers import run_tasks
 from sleepzoo.zoo.factory import resolve
+from sleepzoo.zoo.origin import weights_digest
 
 RECEIPTS = ".sleepzoo"
 RECEIPT_FORMAT = 1
@@ -166,10 +167,8 @@ def _model(name: str, digest: str) -> Model:
 def _digest_of(model: Model) -> str:
     named = model.definition
     settings = named.name, model.full_spec, named.channels, named.derivations, named.median_filter
-    digest = hashlib.sha256(repr((version("sleepzoo"), settings)).encode())
-    for tensor in model.state_dict().values():
-        digest.update(tensor.cpu().numpy().tobytes())
-    return digest.hexdigest()
+    facts = version("sleepzoo"), settings, weights_digest(model)
+    return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 
 def _digest_inputs(task: _Task) -> str:

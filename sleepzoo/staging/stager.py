@@ -17,6 +17,7 @@ from sleepzoo.staging.night import Night
 from sleepzoo.staging.smoothing import median_filter
 from sleepzoo.staging.spectrogram import Spectrogram
 from sleepzoo.zoo.factory import resolve
+from sleepzoo.zoo.origin import true_provenance
 
 DEFAULT_MODEL = "anymontage"
 
@@ -69,7 +70,7 @@ def stage(
         channels=list(inputs.channels),
         flags={label: channel.flags for label, channel in inputs.channels.items()},
         model=model.definition.name,
-        provenance=model.provenance,
+        provenance=true_provenance(model),
         _spectrogram=Spectrogram.of(shown, inputs.channels[shown].samples),
     )
 

@@ -15,6 +15,7 @@ from sleepzoo.zoo.channel_choice import ChannelChoice, chosen_channels
 from sleepzoo.zoo.config import UNNAMED
 from sleepzoo.zoo.download import download
 from sleepzoo.zoo.folder import failing_as, load
+from sleepzoo.zoo.origin import note_origin, warn_if_untrained
 
 LOCAL = "local-dir:"
 HUB = "hf-hub:"
@@ -50,14 +51,19 @@ def create(
         if channels is None:
             return model
         definition = _with_channels(model.definition, channels)
-        return _relabelled(model, definition) if pretrained else build(definition, restoring=True)
+        model = _relabelled(model, definition) if pretrained else build(definition, restoring=True)
+        return note_origin(model, pretrained=pretrained)
     definition, _ = _look_up(name_or_spec)
-    return build(definition if channels is None else _with_channels(definition, channels))
+    model = build(definition if channels is None else _with_channels(definition, channels))
+    return note_origin(model, pretrained=False) if model.definition.weights else model
 
 
 def resolve(model: Model | str) -> Model:
     """A model as it is, or the trained model that a string names."""
-    return model if isinstance(model, Model) else create(model, pretrained=True)
+    if not isinstance(model, Model):
+        return create(model, pretrained=True)
+    warn_if_untrained(model)
+    return model
 
 
 def locate(source: str) -> Path:

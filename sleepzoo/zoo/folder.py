@@ -14,6 +14,7 @@ from sleepzoo.core.provenance import Provenance
 from sleepzoo.zoo.budget import Budget
 from sleepzoo.zoo.card import CARD, is_generated, render_card, simulation_notice
 from sleepzoo.zoo.config import CONFIG, Config, decode_config, read_config
+from sleepzoo.zoo.origin import note_origin
 from sleepzoo.zoo.weights import WEIGHTS, encode_weights, read_weights, restore, written_by_sleepzoo
 
 HERE = "local-dir:."
@@ -108,7 +109,7 @@ def load(folder: Path, *, pretrained: bool = True, quiet: bool = False) -> Model
         model.provenance = config.provenance
         if not quiet and (notice := simulation_notice(config)):
             warn(notice)
-    return model
+    return note_origin(model, pretrained=pretrained)
 
 
 def weights_path(folder: Path, config: Config) -> Path:
