@@ -18,13 +18,16 @@ from sleepzoo.core.files import atomic_write
 from sleepzoo.core.model import Model
 from sleepzoo.core.stages import UNSCORED_CODE
 from sleepzoo.hypnograms.hypnogram import Hypnogram
+from sleepzoo.hypnograms.reading import read_hypnogram
 from sleepzoo.hypnograms.writing import printable, table_text, text_cell
 from sleepzoo.staging.cohort_plan import SUMMARY
 from sleepzoo.staging.job import Job, noting, protect_inputs
 from sleepzoo.staging.night import Night
 from sleepzoo.staging.workers import run_tasks
 from sleepzoo.zoo.factory import resolve
+from sleepzoo.zoo.folder import failing_as
 from sleepzoo.zoo.origin import weights_digest
+from sleepzoo.zoo.weights import checksum
 
 RECEIPTS = ".sleepzoo"
 RECEIPT_FORMAT = 1
@@ -77,13 +80,18 @@ def stage_cohort(
         (path for job in jobs.values() for path in job.inputs),
         [summary, *(path for job in jobs.values() for path in job.outputs)],
     )
-    if summary.is_file() and not force and not (folder / RECEIPTS).exists():
-        raise SleepzooError(_not_ours(summary))
+    if not force and not os.path.exists(folder / RECEIPTS):
+        for path in (summary, *(job.output for job in jobs.values())):
+            if path and os.path.isfile(path):
+                raise SleepzooError(_not_ours(path))
     options = next(iter(jobs.values())).options
     kind, _, place = options.model.partition(":")
     if kind == "local-dir":  # workers have a working directory of their own
         options = replace(options, model=f"{kind}:{Path(place).expanduser().absolute()}")
     digest = _digest_of(resolve(options.model))
+
+    with failing_as(f"Cannot write into {folder}"):  # from here on the folder counts as ours
+        (folder / RECEIPTS).mkdir(parents=True, exist_ok=True)
 
     outcomes, tasks = {}, []
     for name, job in jobs.items():
@@ -98,7 +106,6 @@ def stage_cohort(
         outcomes[task.name] = _failure(result) if isinstance(result, Exception) else result
         yield task.name, outcomes[task.name]
     _write_summary({name: outcomes[name] for name in jobs}, summary)
-    (folder / RECEIPTS).mkdir(exist_ok=True)  # marks the table as ours even if every night failed
 
 
 def _earlier_outcome(task: _Task) -> Outcome | None:
@@ -112,6 +119,10 @@ def _earlier_outcome(task: _Task) -> Outcome | None:
         beside = path.parent == task.job.recording.parent
         if beside and os.path.exists(path) and path.suffix not in receipt.outputs:
             return Outcome(error=_not_ours(path))
+    if task.job.output and _was_corrected(task.job.output, receipt):
+        return Outcome(
+            error=f"{task.job.output} was edited, and is kept. Move it, or give --force."
+        )
     try:
         done = (
             receipt.format == RECEIPT_FORMAT
@@ -121,6 +132,17 @@ def _earlier_outcome(task: _Task) -> Outcome | None:
     except (OSError, SleepzooError):
         return None
     return replace(receipt, skipped=True) if done else None
+
+
+def _was_corrected(output: Path, receipt: Outcome) -> bool:
+    """Whether a result has changed but is still whole, as when someone has reviewed it."""
+    try:
+        if receipt.outputs.get(output.suffix) in (None, checksum(output)):
+            return False
+        with noting([]):
+            return str(len(read_hypnogram(output))) == receipt.row.get("epochs")
+    except (OSError, SleepzooError):
+        return False
 
 
 def _not_ours(path: Path) -> str:
@@ -185,7 +207,7 @@ def _digest_inputs(task: _Task) -> str:
 
 
 def _digest_outputs(job: Job) -> dict[str, str]:
-    return {path.suffix: hashlib.sha256(path.read_bytes()).hexdigest() for path in job.outputs}
+    return {path.suffix: checksum(path) for path in job.outputs}
 
 
 def _row(night: Night, reference: Hypnogram | None) -> dict[str, str]:

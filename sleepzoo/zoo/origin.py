@@ -27,8 +27,8 @@ def warn_if_untrained(model: Model) -> None:
     origin = vars(model).get("_origin")
     if origin and not origin.is_pretrained and origin.digest == weights_digest(model):
         warn(
-            f"This {model.definition.name} has random weights, so its stages mean nothing. For the "
-            "trained ones, create it with pretrained=True."
+            f"The model {model.definition.name!r} has random weights, so its stages mean nothing. "
+            "For the trained ones, create it with pretrained=True."
         )
 
 

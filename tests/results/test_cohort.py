@@ -98,6 +98,19 @@ def test_results_beside_the_recordings_replace_nothing(cli, record, model, tmp_p
     assert (expert.read_text(), (tmp_path / "in/a.edf").read_bytes()) == ("W\n" * 6, data)
 
 
+def test_a_persons_scoring_in_the_output_folder_is_kept(run, record, tmp_path):
+    record("in/a.edf"), (tmp_path / "out").mkdir()
+    (scoring := tmp_path / "out/a.txt").write_text("0\n" * 6)
+    for _ in range(2):
+        assert "a.txt is not from an earlier run" in run("--format", "txt").stderr
+    assert scoring.read_text() == "0\n" * 6
+
+    assert run("--format", "txt", "--force").exit_code == 0
+    scoring.write_text(corrected := "W\nN1\nN2\nN3\nREM\n?\n")
+    assert "a.txt was edited, and is kept" in run("--format", "txt").stderr
+    assert scoring.read_text() == corrected
+
+
 def test_results_never_share_a_name(record, tmp_path):
     for name in ("a.edf", "a.rec", "b.edf", "summary.edf", "x/b.edf", ".hidden/c.edf"):
         record(f"in/{name}")
