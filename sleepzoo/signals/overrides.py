@@ -102,12 +102,19 @@ def _entries(recording: Recording, override: Override) -> list[tuple[str | None,
         for label in labels if isinstance(labels, list | tuple) else [labels]:
             if not (isinstance(label, str) or (key and label is None)):
                 raise SleepzooError(f"channels takes labels such as 'C4-M1', not {label!r}.")
-            if key is None and label and "=" in label and not indices_of(recording, label):
+            if label and "," in label and not _is_stored(recording, label):
+                parts = [part.strip() for part in label.split(",")]
+                entries += _entries(recording, {key: parts} if key else parts)
+            elif key is None and label and "=" in label and not indices_of(recording, label):
                 name, _, value = label.partition("=")
                 entries.append((name.strip(), None if value.lower() in ("", "none") else value))
             else:
                 entries.append((key, label))
     return entries
+
+
+def _is_stored(recording: Recording, entry: str) -> bool:
+    return any(indices_of(recording, label) for label in (entry, entry.partition("=")[2]) if label)
 
 
 def _slots(channels: Sequence[Channel], key: str) -> Sequence[int]:

@@ -204,3 +204,10 @@ def test_any_labels_give_full_montages_or_a_sleepzoo_error(labels, channels, ove
             given or channel.optional for given, channel in zip(montage, channels, strict=True)
         )
         assert override or len(set(filter(None, montage))) == len(list(filter(None, montage)))
+
+
+def test_commas_part_labels_unless_a_channel_has_one():
+    recording, channels = recording_of("C3-M2|C4-M1|LOC|a,b"), [Channel("eeg"), Channel("eog")]
+    for text, labels in [("C3-M2, LOC", ["C3-M2", "LOC"]), ("eeg=a,b", ["a,b", "LOC"])]:
+        (montage,) = choose_montages(recording, channels, text)
+        assert [derivation.label for derivation in montage] == labels
