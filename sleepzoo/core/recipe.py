@@ -18,10 +18,11 @@ Probability = Annotated[float, Meta(ge=0, le=1)]
 MONITORS = (
     "last",
     "loss",
+    "calibration_error",
     "accuracy",
     "macro_f1",
     "kappa",
-    *(f"{figure}_{stage}" for figure in ("f1", "precision", "recall") for stage in STAGES),
+    *(f"{figure}_{stage}" for figure in ("f1", "precision", "recall", "auc") for stage in STAGES),
 )
 
 

@@ -32,6 +32,7 @@ from sleepzoo.training.tally import Tally
 
 CHECKPOINT_SECONDS = 300
 _LOGGED_FIGURES = ("loss", "accuracy", "macro_f1", "kappa", "f1_N1")
+_LESS_IS_BETTER = ("loss", "calibration_error")
 _PLANNING, _READING, _DROPOUT = range(3)  # separate streams of random numbers
 
 
@@ -175,7 +176,7 @@ class Loop:
         """Validate, keep the weights if they are the best so far, and log."""
         position, totals, monitor = self.position, self.position.totals, self.recipe.monitor
         figures = self._validate() if self.validation else {}
-        score = figures.get(monitor, math.nan) * (-1 if monitor == "loss" else 1)
+        score = figures.get(monitor, math.nan) * (-1 if monitor in _LESS_IS_BETTER else 1)
         loss = figures.get("loss", 0.0)  # breaks ties: the F1 of a rare stage may stay at 0
         best = position.best_score
         if best is None or (score, -loss) > (best, -position.best_loss):

@@ -218,3 +218,11 @@ def test_batch_norm_needs_more_than_one_epoch(edf, tmp_path):
         sleepzoo.train(WITH_BATCH_NORM, edf, tmp_path, recipe={"batch_size": 1})
     sleepzoo.train(WITH_BATCH_NORM, edf, tmp_path, recipe={"passes": 1, "steps_per_pass": 1})
     assert len(read_log(tmp_path)) == 1  # a run that failed at once does not hold on to its folder
+
+
+def test_the_pass_with_the_least_calibration_error_is_kept(edf, tmp_path):
+    recipe = QUICK | {"passes": 3, "monitor": "calibration_error"}
+    model = sleepzoo.train(SPEC, edf, tmp_path, recipe=recipe)
+    errors = [row["validation_calibration_error"] for row in read_log(tmp_path)]
+    assert min(errors) < max(errors)
+    assert f"after pass {errors.index(min(errors)) + 1}." in model.provenance.protocol
