@@ -64,10 +64,8 @@ def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
         name, equals, text = map(str.strip, assignment.partition("="))
         if not (name and equals and text):
             raise SleepzooError(f"--set takes key=value, such as passes=10, not {assignment!r}.")
-        if "." in name:
-            name, key = name.split(".", 1)
-            text = f"{{{key}={text}}}"
-        value = _value(text)
+        name, dot, key = name.partition(".")
+        value = {key: _value(text)} if dot else _value(text)
         is_table = isinstance(value, dict) and isinstance(changes.get(name), dict)
         changes[name] = changes[name] | value if is_table else value
     return changes

@@ -119,3 +119,8 @@ def test_every_setting_is_documented():
     page = (Path(__file__).parents[2] / "docs/training.md").read_text()
     first_cells = " ".join(re.findall(r"^\| (`.*?) \|", page, re.M))
     assert [field.name for field in fields(Recipe) if f"`{field.name}`" not in first_cells] == []
+
+
+def test_words_in_a_table_need_no_quotes():
+    changes = parse_changes(["loss_options.mode=soft", "loss_options.gamma=.5"])
+    assert changes == {"loss_options": {"mode": "soft", "gamma": 0.5}}
