@@ -11,6 +11,7 @@ from sleepzoo.core.errors import SleepzooError, suggest
 from sleepzoo.core.model import Model
 from sleepzoo.core.named_model import NamedModel, Weights
 from sleepzoo.core.registry import registry
+from sleepzoo.core.spec import MAX_LENGTH
 from sleepzoo.zoo.channel_choice import ChannelChoice, chosen_channels
 from sleepzoo.zoo.config import UNNAMED
 from sleepzoo.zoo.download import download
@@ -102,7 +103,7 @@ def _look_up(text: str) -> tuple[NamedModel, Weights | None]:
         if dot and tag not in tags:
             raise SleepzooError(f"{name} has no weights with the tag {tag!r}. {suggest(tag, tags)}")
         return models[name], tags[tag] if dot else next(iter(tags.values()), None)
-    is_spec = text in registry().blocks or re.search(r"[>\[(]|\s\S", text)
+    is_spec = text in registry().blocks or len(text) > MAX_LENGTH or re.search(r"[>\[(]|\s\S", text)
     if os.path.isdir(text) or (re.search(r"[/\\]", text) and not is_spec):
         raise SleepzooError(
             f"There is no model {text!r}. For a folder, write '{LOCAL}{text}'; for a repo on the "

@@ -148,3 +148,8 @@ def test_loading_imports_nothing_heavy(folder):
         "print(*{'huggingface_hub', 'jinja2', 'torch._dynamo', 'sympy'} & sys.modules.keys())"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []
+
+
+def test_one_long_word_is_past_the_limit_of_a_spec():
+    with pytest.raises(SleepzooError, match="limit is 10,000"):
+        sleepzoo.create("a" * 10_001)
