@@ -6,6 +6,7 @@ import fnmatch
 import inspect
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -127,12 +128,20 @@ class Registry:
         ]
 
 
+_loading: ContextVar[Registry | None] = ContextVar("loading", default=None)
+
+
 @cache
 def registry() -> Registry:
     """The registry of this process; plugins are loaded on the first call."""
-    loaded = Registry()
-    for entry_point in sorted(entry_points(group=hooks.PROJECT), key=lambda point: point.name):
-        loaded.load(entry_point)
+    if (loaded := _loading.get()) is not None:  # a plugin calls register_block as it is imported
+        return loaded
+    token = _loading.set(loaded := Registry())
+    try:
+        for entry_point in sorted(entry_points(group=hooks.PROJECT), key=lambda point: point.name):
+            loaded.load(entry_point)
+    finally:
+        _loading.reset(token)
     return loaded
 
 

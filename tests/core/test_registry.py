@@ -108,3 +108,8 @@ def test_listing():
     assert sleepzoo.list_blocks("g??", kind="fusion")[:2] == ["gat", "gcn"]
     with pytest.raises(SleepzooError, match="choose from tokenizer, encoder, fusion, head"):
         sleepzoo.list_blocks(kind="fusions")
+
+
+def test_a_packaged_notebook_keeps_the_block_that_it_registers(install):
+    install(notebook=plugin("{}") + "sleepzoo.register_block('same', Same)")
+    assert "same" in sleepzoo.list_blocks()
