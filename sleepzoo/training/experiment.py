@@ -31,7 +31,7 @@ from sleepzoo.training.progress import say
 from sleepzoo.training.recipes import choose_recipe, with_sizes
 from sleepzoo.training.run_folder import RunFolder
 from sleepzoo.training.sampling import Sampler, TrainingNight
-from sleepzoo.zoo.factory import create
+from sleepzoo.zoo.factory import create, resolve
 from sleepzoo.zoo.folder import load, save
 
 _FEWEST_SUBJECTS_TO_SPARE_ONE = 3
@@ -170,8 +170,11 @@ class Experiment:
                 f"are not calibrated. That takes {_FEWEST_SUBJECTS_TO_SPARE_ONE} subjects and a "
                 "validation_share above 0."
             )
+        doing = (
+            "Fine-tuning" if self.fine_tuning else "Training" + " from scratch" * bool(self.source)
+        )
         say(
-            f"Training on {epochs:,} epochs of {len(fold.train)} subjects and validating on "
+            f"{doing} on {epochs:,} epochs of {len(fold.train)} subjects and validating on "
             f"{len(fold.validation)}, in batches of {recipe.batch_size} x {recipe.sequence_length} "
             f"epochs, on {self.accelerator.num_processes} x {self.accelerator.device.type}"
         )
@@ -259,7 +262,7 @@ def _starting_model(model: Model | str, options: Options) -> Model:
     if isinstance(model, Model):
         if options.channels is not None:
             raise SleepzooError("A model's channels are fixed. Give them to sleepzoo.create.")
-        return model
+        return resolve(model) if options.pretrained else model
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(options.seed)
         return create(model, pretrained=options.pretrained, channels=options.channels)

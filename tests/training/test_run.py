@@ -226,3 +226,9 @@ def test_the_pass_with_the_least_calibration_error_is_kept(edf, tmp_path):
     errors = [row["validation_calibration_error"] for row in read_log(tmp_path)]
     assert min(errors) < max(errors)
     assert f"after pass {errors.index(min(errors)) + 1}." in model.provenance.protocol
+
+
+def test_a_run_says_whether_it_starts_from_saved_weights(cli, edf, trained, tmp_path):
+    words = "train", f"local-dir:{trained}", "--data", edf, "--set", "passes=1", "-o"
+    assert "Training from scratch on" in cli(*words, tmp_path / "a").stderr
+    assert "Fine-tuning on" in cli(*words, tmp_path / "b", "--pretrained").stderr
