@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sleepzoo.cli.output import print_table, stdout
+from sleepzoo.cli.recording_options import MODEL_HELP
 
 if TYPE_CHECKING:
     from sleepzoo.training.results import Evaluation
@@ -18,16 +19,13 @@ DataOption = Annotated[
     typer.Option(
         "--data",
         metavar="DATASET[:FOLDER]",
-        help="A dataset, such as folder:DIR or sleep-edf-78:DIR. Repeat it for several.",
+        help="A dataset, such as folder:DIR or isruc:DIR. Repeatable.",
     ),
 ]
 
 
 def evaluate(
-    models: Annotated[
-        list[str],
-        typer.Argument(metavar="MODEL...", help="A name, local-dir:FOLDER or hf-hub:owner/name."),
-    ],
+    models: Annotated[list[str], typer.Argument(metavar="MODEL", help=MODEL_HELP)],
     data: DataOption,
     output: Annotated[
         Path | None,

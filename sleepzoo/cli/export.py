@@ -6,16 +6,17 @@ from typing import Annotated
 import typer
 
 from sleepzoo.cli.output import stderr, stdout
+from sleepzoo.cli.recording_options import MODEL_HELP
 
 
 def export(
-    model: Annotated[str, typer.Argument(help="A name, local-dir:DIR or hf-hub:owner/name.")],
+    model: Annotated[str, typer.Argument(help=MODEL_HELP)],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="The file; by default NAME.onnx.")
     ] = None,
     without: Annotated[
         list[str] | None,
-        typer.Option(metavar="CHANNEL", help="Leave an optional channel out; may be repeated."),
+        typer.Option(metavar="CHANNEL", help="Leave an optional channel out. Repeatable."),
     ] = None,
     from_signals: Annotated[
         bool,

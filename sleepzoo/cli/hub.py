@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 
 from sleepzoo.cli.output import stdout
+from sleepzoo.cli.recording_options import MODEL_HELP
 
 
 def push(
-    model: Annotated[str, typer.Argument(help="local-dir:DIR, a name or hf-hub:owner/name.")],
+    model: Annotated[str, typer.Argument(help=MODEL_HELP)],
     repo: Annotated[str, typer.Argument(help="owner/name on the Hugging Face Hub.")],
     private: Annotated[bool, typer.Option("--private", help="Make the repo private.")] = False,
 ) -> None:
@@ -28,9 +29,9 @@ def pull(
         Path | None, typer.Option("--output", "-o", help="A folder to copy it to.")
     ] = None,
 ) -> None:
-    """Download a model from the Hugging Face Hub, so that it loads offline.
+    """Download a model from the Hugging Face Hub.
 
-    Prints the folder that holds it.
+    Prints the folder that holds it. It then loads offline.
     """
     from sleepzoo.zoo import hub
 

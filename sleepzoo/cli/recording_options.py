@@ -6,16 +6,25 @@ from typer import Option
 
 from sleepzoo.core.errors import SleepzooError
 
-ModelOption = Annotated[
-    str, Option("--model", "-m", help="A name, local-dir:FOLDER or hf-hub:OWNER/NAME.")
-]
+MODEL_HELP = "A name, local-dir:FOLDER or hf-hub:OWNER/NAME."
+
+ModelOption = Annotated[str, Option("--model", "-m", help=MODEL_HELP)]
 ChannelOption = Annotated[
     list[str] | None,
-    Option("--channel", "-c", help="A channel to use: C4-M1, eog=E1-M2, emg=none. Repeatable."),
+    Option(
+        "--channel",
+        "-c",
+        metavar="LABEL",
+        help="A channel to use: C4-M1, eog=E1-M2, emg=none. Repeatable.",
+    ),
 ]
 UnitOption = Annotated[
     list[str] | None,
-    Option(help="Overrule the file's unit: uV, mV, V, nV, or LABEL=UNIT. Repeatable."),
+    Option(
+        "--unit",
+        metavar="UNIT",
+        help="Overrule the file's unit: uV, mV, V, nV, or LABEL=UNIT. Repeatable.",
+    ),
 ]
 
 

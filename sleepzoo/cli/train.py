@@ -12,12 +12,16 @@ from sleepzoo.core.errors import SleepzooError
 def train(
     models: Annotated[
         list[str],
-        typer.Argument(metavar="MODEL_OR_SPEC...", help="Several are compared on the same folds."),
+        typer.Argument(
+            metavar="MODEL_OR_SPEC",
+            help="A model or a spec. Several are compared on the same folds.",
+        ),
     ],
     data: DataOption,
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder of the run.")],
     pretrained: Annotated[
-        bool, typer.Option("--pretrained", help="Fine-tune the model's weights.")
+        bool,
+        typer.Option("--pretrained", help="Fine-tune its weights, and do not start from scratch."),
     ] = False,
     channels: Annotated[
         list[str] | None,
@@ -25,7 +29,9 @@ def train(
     ] = None,
     changes: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change the recipe, such as passes=10."),
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="Change the recipe, such as passes=10. Repeatable."
+        ),
     ] = None,
     recipe: Annotated[
         Path | None, typer.Option(metavar="FILE.toml", help="Changes to the recipe; --set wins.")
