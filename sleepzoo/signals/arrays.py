@@ -59,7 +59,7 @@ def _rows(signals: Any) -> list[NDArray[Any]]:
     if not rows or any(row.ndim != 1 or row.dtype.kind not in "fiu" for row in rows):
         shape = f" of shape {tuple(signals.shape)}" if hasattr(signals, "shape") else ""
         raise SleepzooError(
-            f"A {type(signals).__name__}{shape} is no recording. Give a path, an mne.io.Raw, or "
+            f"The {type(signals).__name__}{shape} is no recording. Give a path, an mne.io.Raw, or "
             "numbers as [channels, samples]."
         )
     return rows
