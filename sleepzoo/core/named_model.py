@@ -92,5 +92,5 @@ class NamedModel:
 
     def variant(self, suffix: str, description: str, **changes: Any) -> Self:
         """An ablation called `name-suffix`. It inherits neither weights nor published figures."""
-        own = {"published": (), "weights": (), "variant_of": self.name} | changes
+        own: dict[str, Any] = {"published": (), "weights": (), "variant_of": self.name, **changes}
         return replace(self, name=f"{self.name}-{suffix}", description=description, **own)
