@@ -42,3 +42,5 @@ from .training.run import train as train
 from .zoo.factory import create as create
 from .zoo.folder import save as save
 from .zoo.hub import push_to_hub as push_to_hub
+
+__version__: str

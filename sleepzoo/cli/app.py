@@ -7,8 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
+from sleepzoo import __version__
 from sleepzoo.cli.baselines import baselines
 from sleepzoo.cli.catalog import blocks, models, plugins, show
+from sleepzoo.cli.command import Command
 from sleepzoo.cli.demo import demo
 from sleepzoo.cli.evaluate import evaluate
 from sleepzoo.cli.explain import explain
@@ -32,9 +34,7 @@ app = typer.Typer(
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        stdout.print(f"sleepzoo {version('sleepzoo')}")
+        stdout.print(f"sleepzoo {__version__}")
         raise typer.Exit
 
 
@@ -55,7 +55,9 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
             warnings.showwarning = lambda message, *_, **__: stderr.print(f"Warning: {message}")
             try:
                 command(**arguments)
-            except SleepzooError as error:
+            except BrokenPipeError:
+                raise  # as in `| head`, which typer ends quietly
+            except (SleepzooError, OSError) as error:
                 stderr.print(f"Error: {error}")
                 raise typer.Exit(USER_ERROR) from None
 
@@ -68,7 +70,7 @@ for _command in (
     *(train, evaluate, baselines, simulate),
     *(export, push, pull),
 ):
-    app.command()(_reporting(_command))
+    app.command(cls=Command)(_reporting(_command))
 
 
 def main() -> None:

@@ -1,7 +1,7 @@
 """`sleepzoo models`, `blocks`, `plugins` and `show`."""
 
 from fnmatch import fnmatchcase
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -42,7 +42,7 @@ def blocks(
     name: Annotated[str, typer.Argument(help="A block to document, or a pattern.")] = "*",
     kind: Annotated[str | None, typer.Option(help="tokenizer, encoder, fusion or head.")] = None,
 ) -> None:
-    """List the blocks that a spec can name, or give the arguments of one."""
+    """List the blocks of specs, or give one's arguments."""
     from sleepzoo.core.interfaces import KINDS
     from sleepzoo.core.registry import list_blocks, registry
     from sleepzoo.core.summary import documentation, signature
@@ -62,11 +62,11 @@ def blocks(
 
 
 def plugins() -> None:
-    """List the installed plugins, what each provides, and any that failed to load."""
-    from sleepzoo.core.registry import registry
+    """List the plugins, with what each provides or why it failed."""
+    from sleepzoo.core.registry import Table, registry
 
     loaded = registry()
-    tables = {
+    tables: dict[str, Table[Any]] = {
         "blocks": loaded.blocks,
         "models": loaded.models,
         "losses": loaded.losses,
@@ -90,14 +90,14 @@ def plugins() -> None:
 def show(
     model: Annotated[str, typer.Argument(help="A name, a spec, local-dir:DIR or hf-hub:REPO.")],
     channels: Annotated[
-        str | None, typer.Option(help="Kinds or labels, with commas: 'eeg,eog,emg?'.")
+        list[str] | None, typer.Option(metavar="LIST", help="Kinds or labels: 'eeg,eog,emg?'.")
     ] = None,
 ) -> None:
-    """Draw a model's blocks, with each one's output for an epoch and its parameters."""
+    """Draw a model's blocks with their shapes and parameters."""
     from sleepzoo.core.summary import block_tree, count_parameters, describe_context
     from sleepzoo.zoo.factory import create
 
-    built = create(model, channels=channels)
+    built = create(model, channels=",".join(channels) if channels else None)
     if built.definition.description:
         stdout.print(f"{built.definition.name}: {built.definition.description}")
     stdout.print(f"{built.spec}\n")

@@ -9,7 +9,7 @@ import sleepzoo
 def test_show_draws_shapes_and_parameters(cli):
     spec = "subwindow_cnn(kernels=[8], filters=2, width=4) > concat > linear"
     lines = [
-        line.split() for line in cli("show", spec, "--channels", "eeg,eog").stdout.splitlines()
+        line.split() for line in cli("show", spec, "--channels", "eeg", "eog").stdout.splitlines()
     ]
     assert ["│", "subwindow_cnn", "[13,", "4]", "52"] in lines
     assert ["concat", "[13,", "8]", "0"] in lines
