@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sleepzoo.core.edf_header import begins_as_edf
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, warn
 from sleepzoo.core.files import StrPath, as_path
 from sleepzoo.core.validation import builtin
 from sleepzoo.hypnograms import lists
@@ -14,7 +14,7 @@ from sleepzoo.hypnograms.hypnogram import Hypnogram
 from sleepzoo.hypnograms.labels import Codes, code_table, is_label
 from sleepzoo.hypnograms.scoring import Event, Scoring, to_hypnogram
 from sleepzoo.hypnograms.tables import read_table
-from sleepzoo.hypnograms.text import MAX_BYTES, decode, split_rows, too_large
+from sleepzoo.hypnograms.text import MAX_BYTES, Row, decode, first_empty_row, split_rows, too_large
 from sleepzoo.hypnograms.xml import read_xml
 
 if TYPE_CHECKING:
@@ -70,7 +70,22 @@ def _read_file(
     text = decode(data)
     if text.lstrip().startswith("<"):
         return read_xml(text, scorer, epoch_seconds)
-    rows = split_rows(text)
+    scoring = _read_rows(split_rows(text), path, codes, epoch_seconds, scorer)
+    if not scoring.timed and (line := first_empty_row(text)):
+        warn(
+            f"Line {line} of the hypnogram has only empty cells, and is skipped. If it is an "
+            'epoch, write "?" as its stage: otherwise later stages may come too early.'
+        )
+    return scoring
+
+
+def _read_rows(
+    rows: list[Row],
+    path: Path,
+    codes: Codes | None,
+    epoch_seconds: float | None,
+    scorer: str | None,
+) -> Scoring:
     if not rows:
         raise SleepzooError("It is empty. Give the file with the scoring.")
     if lists.is_elan(rows):

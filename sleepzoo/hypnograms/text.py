@@ -85,6 +85,15 @@ def split_rows(text: str) -> list[Row]:
     return [row for row in map(_without_empty_end, rows) if row]
 
 
+def first_empty_row(text: str) -> int | None:
+    """The number of the first line that has separators and no value, and is not at the end."""
+    lines = text.rstrip(_SEPARATORS + ' "\n').split("\n")
+    for number, line in enumerate(lines, start=1):
+        if line.strip(' "') and not line.strip(_SEPARATORS + ' "'):
+            return number
+    return None
+
+
 def _separator(lines: list[str]) -> str | None:
     """The first of tab, semicolon, comma, bar and space that most of these lines have."""
     unquoted = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines]

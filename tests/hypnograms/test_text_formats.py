@@ -116,6 +116,13 @@ def test_a_short_artefact_is_an_event_and_no_stage(read):
     assert read(text).stages == ["N2", "N3", "N3"]
 
 
+def test_an_empty_row_is_pointed_out_where_it_could_shift_the_night(read):
+    with pytest.warns(SleepzooWarning, match="Line 3 of the hypnogram has only empty cells"):
+        assert read("stage,note\nW,a\n,\nN2,b\n").stages == ["W", "N2"]
+    assert read("stage,note\nW,a\nN2,b\n,\n").stages == ["W", "N2"]
+    assert read("onset,duration,stage\n0,30,W\n,,\n60,30,N2\n").stages == ["W", "?", "N2"]
+
+
 def test_time_that_two_stages_claim_is_unscored(read):
     with pytest.warns(SleepzooWarning, match="different stages for the same 30 s"):
         assert read("onset,duration,stage\n0,60,W\n30,60,N1\n").stages == ["W", "?", "N1"]
