@@ -17,7 +17,8 @@ def simulate(
     ] = "aasm",
     nights: Annotated[int, typer.Option(help="How many people, with one night each.")] = 1,
     hours: Annotated[
-        float, typer.Option(help="The length of a recording; over 9 adds daytime wake.")
+        float,
+        typer.Option(min=0.01, max=48, help="The length of a recording; over 9 adds daytime wake."),
     ] = 8.0,
     seed: Annotated[int, typer.Option(help="The same seed writes the same files.")] = 0,
     age: Annotated[
@@ -27,7 +28,7 @@ def simulate(
         bool, typer.Option("--overwrite", help="Replace files that are already there.")
     ] = False,
 ) -> None:
-    """Write simulated nights as EDF files with their hypnograms, and print the recordings."""
+    """Write simulated nights as EDF files with their hypnograms."""
     from sleepzoo.datasets.simulator.writing import write_corpus
 
     write_corpus(

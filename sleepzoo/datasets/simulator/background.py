@@ -70,6 +70,9 @@ def background_density(rng: Generator, person: Person, course: Course, rate: int
 def _own_stages(rng: Generator, person: Person) -> Floats:
     """The table of stages as it is for one person."""
     contrast = rng.lognormal(0, 0.22) + 0.17 * _curves(rng, 1)
+    contrast = contrast * np.array(
+        [[rng.uniform(0.3, 1.4)], [1], [1], [1], [1], [rng.uniform(0.3, 1.5)]]
+    )
     stages = _STAGES[1] + (_STAGES - _STAGES[1]) * contrast
     tilt = rng.normal(0.025 * (person.age - 50), 1.1) * np.log(_HERTZ / 6).clip(-1.5, 1.5) * 0.7
     stages += tilt + 1.3 * _curves(rng, 1) + rng.normal(0, 1) * _SLOW
@@ -113,7 +116,9 @@ def _rhythms(
 
     # Alpha breaks up rather than fades: an epoch is wake while it is there half of the time.
     drowsiness = course.depth * (1 - course.arousal) + 0.24 * wander(rng, seconds, 4)
-    present = expit((0.5 - drowsiness) / 0.07) * (1 - course.rem * (1 - course.arousal))
+    present = expit((rng.uniform(0.4, 0.65) - drowsiness) / 0.07) * (
+        1 - course.rem * (1 - course.arousal)
+    )
     blocked = power(-rng.uniform(5, 20) * expit((course.activity - 0.45) / 0.12))
     alpha = power(10.5 + person.alpha) * present * blocked * waxing(3)
     width, hertz = rng.uniform(0.45, 1.2), person.alpha_hertz
@@ -121,10 +126,12 @@ def _rhythms(
     skirt = 0.06 * peak(rate, hertz, 2.5)
     posterior = reach(-4.5, -1.5, 5)
 
-    slowed = power(rng.normal(0.4 * person.alpha - 1.3, 3.3)) * course.level(0.6, 1, 0.3, 0, 0.9)
+    slowed = power(rng.normal(0.4 * person.alpha - 1.3, 3.3)) * course.level(1, 1, 0.3, 0, 1)
     slowed *= power(2.5 * wander(rng, seconds, 70))
     in_sleep = power(person.alpha_in_sleep) * course.level(0, 0.15, 0.7, 1.2, 0.05)
-    theta = power(rng.normal(-1.5, 4)) * course.level(0.3, 1, 0.9, 0.9, rng.lognormal(0.1, 0.4))
+    theta = power(rng.normal(-1.5, 4)) * course.level(
+        rng.lognormal(-0.7, 0.7), 1, 0.9, 0.9, rng.lognormal(0.1, 0.4)
+    )
     beta = power(person.beta - 8) * course.level(1.3, 0.9, 0.3, 0.08, rng.lognormal(-0.3, 0.6))
     sigma = power(person.spindles - 4) * course.level(0, 0.15, 1, rng.uniform(0.2, 1.2), 0)
     return [

@@ -23,7 +23,7 @@ class Body:
     ) -> None:
         self._course, self._rate = course, rate
         seconds = len(course)
-        waking, atonia = rng.uniform(2, 17), person.atonia
+        waking, atonia = rng.uniform(1, 16), person.atonia
         tone = course.level(waking, rng.uniform(0.1, 0.7) * waking, 0, rng.normal(-1, 1), -atonia)
         effort = rng.uniform(0, 11) + 4 * wander(rng, seconds, 200)
         tone += effort * course.activity + rng.uniform(0, 6) * course.arousal
@@ -136,7 +136,7 @@ def _heartbeat(rng: Generator, course: Course, rate: int) -> Floats:
     times = np.interp(np.arange(1, beats[-1]), beats, np.arange(seconds))
     offsets = np.arange(int(0.45 * rate)) / rate
     width, undershoot = rng.uniform(0.009, 0.016), rng.uniform(0, 0.7)
-    r_s_t = ((1, 0.05, width), (-undershoot, 0.08, width), (0.15, 0.3, 0.04))
+    r_s_t = ((1, 0.05, width), (-undershoot, 0.08, width), (rng.uniform(0, 0.3), 0.3, 0.045))
     shape = sum(
         height * np.exp(-0.5 * np.minimum(((offsets - centre) / spread) ** 2, 60))
         for height, centre, spread in r_s_t

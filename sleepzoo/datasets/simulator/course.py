@@ -89,8 +89,7 @@ def _draw(rng: Generator, person: Person, bouts: list[Bout], in_bed: range, slep
             slept += len(time)
             course.rem[span] = _nearness_of_rem(rng, time, before, after)
         else:
-            onset = np.exp(-time / rng.uniform(10, 70)) * (before is State.NREM)
-            course.depth[span], course.rem[span] = 1 + 0.8 * onset, 1 - 0.4 * onset
+            course.depth[span], course.rem[span] = _rem(rng, time, before)
         if state is not State.NREM:
             carried *= np.exp(-len(time) / 120)
         _begin_bout(rng, course, span.start, before, state)
@@ -115,7 +114,8 @@ def _wake(rng: Generator, time: Floats, after: State) -> tuple[Floats, Floats]:
     """Depth and activity. Drowsiness comes and goes before sleep; long bouts are more active."""
     left = len(time) - time
     falling_asleep = np.exp(-left / log_uniform(rng, 20, 240)) * (after is not State.WAKE)
-    depth = rng.uniform(0, 0.2) + 0.3 * falling_asleep
+    drowsy = rng.uniform(0, 0.55) * expit(2 * wander(rng, len(time), 120))
+    depth = drowsy + (0.6 - drowsy) * 0.8 * falling_asleep
     awake_for_long = np.minimum(left / rng.uniform(150, 900), 1)
     eyes_open = expit(rng.normal(0, 1.3) + 2 * wander(rng, len(time), 150))
     just_woken = rng.uniform(0, 0.8) * np.exp(-time / 25)
@@ -125,9 +125,9 @@ def _wake(rng: Generator, time: Floats, after: State) -> tuple[Floats, Floats]:
 
 def _n1(rng: Generator, time: Floats, before: State, after: State) -> Floats:
     """N1 is a slope between its neighbours."""
-    beside = {State.WAKE: 0.7, State.N1: 1.0, State.NREM: rng.uniform(1.25, 1.8), State.REM: 1.0}
+    beside = {State.WAKE: 0.8, State.N1: 1.0, State.NREM: rng.uniform(1.25, 1.8), State.REM: 1.0}
     first = rng.uniform(0.9, 1.5) if before is State.NREM else beside[before]
-    middle = rng.normal(1.1, 0.18)
+    middle = rng.normal(1.15, 0.17)
     depth = middle + (first - middle) * np.exp(-time / 30)
     return depth + (beside[after] - middle) * np.exp((time - len(time)) / 35)
 
@@ -145,6 +145,13 @@ def _nrem(rng: Generator, time: Floats, after: State, pressure: float, carried: 
     return rng.normal(1.97, 0.08) - 0.35 * np.exp(-time / rng.uniform(20, 120)) + deepening
 
 
+def _rem(rng: Generator, time: Floats, before: State) -> tuple[Floats, Floats]:
+    """Depth and REM. It emerges from N2 by degrees, and some bouts never quite leave it."""
+    mixed = np.exp(-time / rng.uniform(10, 70)) * (before is State.NREM)
+    mixed = np.maximum(mixed, rng.uniform(0.2, 0.8) * (rng.random() < 0.25))
+    return 1 + 0.8 * mixed, 1 - 0.4 * mixed
+
+
 def _nearness_of_rem(rng: Generator, time: Floats, before: State, after: State) -> Floats:
     """The N2 next to REM sleep already has some of its background and its low tone."""
     coming = np.exp((time - len(time)) / rng.uniform(15, 90)) * (after is State.REM)
@@ -159,7 +166,7 @@ def _begin_bout(rng: Generator, course: Course, start: int, before: State, state
             _pulse(course.arousal, start, rng.uniform(8, 20), 1)
             _pulse(course.movement, start + 1, rng.lognormal(2.1, 0.5), rng.lognormal(-0.3, 1))
     elif state is State.N1 and before in (State.NREM, State.REM):
-        if rng.random() < 0.75:
+        if rng.random() < 0.9:
             _arouse(rng, course, start, rng.uniform(5, 15), moves=0.55)
     elif state is State.NREM and before is State.REM and rng.random() < 0.4:
         _arouse(rng, course, start - 8, rng.uniform(4, 12), moves=0.6)

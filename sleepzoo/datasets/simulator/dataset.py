@@ -14,6 +14,8 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.datasets.base import Dataset, Record
 from sleepzoo.hypnograms.hypnogram import Hypnogram
 
+_USUAL_RATE = 100
+
 
 @dataclass(frozen=True, kw_only=True)
 class Simulated(Dataset):
@@ -55,11 +57,16 @@ class Simulated(Dataset):
 
     def read(self, record: Record) -> tuple[Any, Hypnogram]:
         from sleepzoo.datasets.simulator.night import night_seed, simulate_night
+        from sleepzoo.signals.filtering import resample
         from sleepzoo.signals.opening import open_recording
 
         seed = night_seed(self.seed, int(record.name.partition("-")[2]))
         night = simulate_night(seed, layout=self._layout(seed), hours=self.hours, excerpt=True)
-        recording = open_recording(list(night.signals), rate=night.rates, labels=night.labels)
+        signals, rates = list(night.signals), night.rates
+        if max(rates) < _USUAL_RATE:  # drawn on purpose, so no reason for staging's warning
+            signals = [resample(signal, max(rates), _USUAL_RATE) for signal in signals]
+            rates = (_USUAL_RATE,) * len(rates)
+        recording = open_recording(signals, rate=rates, labels=night.labels)
         return recording, Hypnogram(list(night.stages))
 
     def fingerprint(self, record: Record) -> str:

@@ -80,7 +80,7 @@ class Head:
             region[:] = shaped_noise(rng, density)
         Cortex(stream(seed, "waves"), person, course, rate, self._sources[:3]).add_waves(phasic)
         self._sources[3:5] = gaze(stream(seed, "eyes"), course, phasic, rate)
-        self._sources[5] = self._body.heart * np.float32(rng.lognormal(0.1, 1))
+        self._sources[5] = self._body.heart * np.float32(rng.lognormal(0.25, 1.05))
         self._drawn: dict[str, Floats] = {}
 
     def frontal_cortex(self) -> Floats:

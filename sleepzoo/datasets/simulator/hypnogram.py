@@ -42,6 +42,7 @@ _BOUT_EPOCHS = np.array(
     ]
 )
 _CYCLE_EPOCHS = 150
+_N1_SCALE = 0.8  # the cassette nights, with their many old sleepers, have more N1 than most
 
 
 def draw_bouts(rng: Generator, person: Person, epochs: int) -> list[Bout]:
@@ -56,7 +57,7 @@ def draw_bouts(rng: Generator, person: Person, epochs: int) -> list[Bout]:
         if state in (State.NREM, State.REM):
             length /= person.fragmentation
         else:
-            length *= np.sqrt(person.fragmentation)
+            length *= np.sqrt(person.fragmentation) * (_N1_SCALE if state is State.N1 else 1)
         length = min(max(1, round(length)), _CYCLE_EPOCHS, epochs - elapsed)
         bouts.append(Bout(state, length))
         elapsed += length

@@ -20,7 +20,7 @@ from sleepzoo.datasets.simulator.person import Person
 from sleepzoo.datasets.simulator.scorer import score
 
 Seed = Annotated[int, Meta(ge=0)]
-Hours = Annotated[float, Meta(ge=EPOCH_SECONDS / 3600, le=48)]
+Hours = Annotated[float, Meta(ge=0.008, le=48)]  # from one epoch
 Age = Annotated[float, Meta(ge=16, le=100)]
 
 _EPOCHS_AN_HOUR = 3600 // EPOCH_SECONDS

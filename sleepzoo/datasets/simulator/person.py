@@ -60,7 +60,7 @@ class Person:
             fragmentation=float(np.exp(rng.normal(0.25 * old - 0.2 + 0.5 * apnoea, 0.35))),
             apnoea=apnoea,
             alpha=rng.uniform(-16, -8) if rng.random() < 0.17 else rng.normal(-0.5, 3.5),
-            alpha_hertz=float(np.clip(rng.normal(9.55 - 0.45 * old, 0.95), 7.3, 12)),
+            alpha_hertz=float(np.clip(rng.normal(9.45 - 0.5 * old, 1), 7, 12)),
             alpha_in_sleep=rng.normal(7, 3) if rng.random() < 0.2 else rng.normal(-2, 3),
             beta=rng.normal(4 * sedated, 2.5),
             spindles=rng.normal(1 - 1.5 * old + sedated, 1.8) - rng.exponential(1.5),

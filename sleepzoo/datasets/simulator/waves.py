@@ -110,7 +110,7 @@ class Cortex:
     def _in_n2(self) -> Floats:
         """How freely spindles and K-complexes come: scorers do let a few pass in N1 and REM."""
         course = self.course
-        allowed = np.array([0, 0.1, 1, 0.025])[course.state]
+        allowed = np.array([0, 0.12, 1, 0.07])[course.state]
         return allowed * np.interp(course.depth, (0.6, 1.5, 2), (0, 0.6, 1))
 
     def _starts_of_n2(self, share: float) -> Floats:
