@@ -17,12 +17,17 @@ def baselines(
         Path | None,
         typer.Option("--output", "-o", help="A folder for the figures, folds and importance."),
     ] = None,
-    channels: Annotated[str, typer.Option(help="Kinds or labels, separated by commas.")] = "eeg",
+    channels: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LIST", help="Kinds or labels, such as C3,eog; by default eeg."),
+    ] = None,
     task: Annotated[
-        list[str] | None, typer.Option(help="wake-n1 or five-stages; by default both.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="wake-n1 or five-stages; by default both."),
     ] = None,
     classifier: Annotated[
-        list[str] | None, typer.Option(help="logistic, svm, forest or xgboost; by default all.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="logistic, svm, forest or xgboost; by default all."),
     ] = None,
     window: Annotated[float, typer.Option(help="Seconds in a window, 1 to 30.")] = 2.0,
     windows_per_stage: Annotated[int, typer.Option(help="The most to draw from a night.")] = 10,
@@ -33,7 +38,10 @@ def baselines(
     ] = "5",
     seed: Annotated[int, typer.Option(help="Of the folds, the windows and the classifiers.")] = 0,
 ) -> None:
-    """Cross-validate classical classifiers on band powers and catch22 features of short windows."""
+    """Cross-validate classical classifiers.
+
+    They see band powers and catch22 features of short windows, in balanced classes.
+    """
     from sleepzoo.datasets.folds import k_fold, load_folds, save_folds
     from sleepzoo.training.baselines import CLASSIFIERS, TASKS, Study, collect, cross_validate
     from sleepzoo.training.baselines_report import summary, write_report
@@ -42,7 +50,7 @@ def baselines(
     study = Study(
         tasks=tuple(task or TASKS),
         classifiers=tuple(classifier or CLASSIFIERS),
-        channels=tuple(channels.split(",")),
+        channels=tuple(",".join(channels or ["eeg"]).split(",")),
         window=window,
         windows_per_stage=windows_per_stage,
         notch=notch,

@@ -149,9 +149,9 @@ def _check_stages(dataset: Dataset, nights: list[CachedNight]) -> None:
                 f"{night.name} has {stage}. Correct its `stages`."
             )
     absent = [stage for stage in dataset.stages if stage not in held]
-    if len(absent) > 1 and len(nights) >= _NIGHTS_FOR_EVERY_STAGE:
+    if len(absent) > 1 and len(held) > 1 and len(nights) >= _NIGHTS_FOR_EVERY_STAGE:
         warn(
-            f"{dataset} has no {' or '.join(absent)}, and a model will learn that signals like "
+            f"{dataset} has no {' or '.join(absent)}, and training on it teaches that signals like "
             "these never do. If those stages were left out, say so with the option "
             f"stages=[{', '.join(stage for stage in STAGES if stage in held)}]."
         )

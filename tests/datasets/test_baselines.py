@@ -81,7 +81,7 @@ def test_tables_and_given_folds(cli, tmp_path):
         (["--classifier", "forrest"], "'forest'"),
         (["--window", 31], "window cannot be"),
         (["--folds", 7], "7 folds of 6"),
-        (["--channels", "eeg,emg?"], "all of its channels"),
+        (["--channels", "emg?", "--channels", "eeg"], "all of its channels"),
     ],
 )
 def test_mistakes(options, message, cli, data):
