@@ -17,6 +17,8 @@ from scipy import signal, stats
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from sleepzoo import STAGES
+from sleepzoo.datasets.indexing import kept_span
+from sleepzoo.datasets.simulator.layouts import Layout, Lead
 from sleepzoo.datasets.simulator.night import night_seed, simulate_night
 from sleepzoo.hypnograms.agreement import Agreement
 
@@ -25,11 +27,12 @@ CHANNELS = ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")
 AMPLITUDES = ("std", "kurtosis", "mobility", "complexity")
 HELD_OUT = "SC401"  # the person of the test recordings
 SEED = 1000  # no shipped model has seen these people
+SAMPLED = slice(None, None, 5)  # neighbouring epochs say much the same
 Table = tuple[np.ndarray, np.ndarray]  # one night's features and stage codes
 
 
 def simulated_cassettes(nights: int) -> Iterator[Table]:
-    """`[epochs, channels, samples]` of nights with half an hour of day around them."""
+    """`[epochs, channels, samples]` of nights of 8 hours with about half an hour of day on each side."""
     for index in range(nights):
         seed = night_seed(SEED, index)
         night = simulate_night(seed, layout="sleep-edf", hours=9.1, labels=CHANNELS)
@@ -44,8 +47,7 @@ def real_tables(folder: Path, names: tuple[str, ...]) -> list[Table]:
             with np.load(path) as table:
                 columns = [list(table["names"]).index(name) for name in names]
                 features, codes = table["x"][..., columns], table["y"]
-            asleep = np.flatnonzero(codes > 0)
-            kept = slice(max(asleep[0] - 60, 0), asleep[-1] + 61)
+            kept = kept_span(codes, wake_margin=30)
             tables.append((features[kept], codes[kept]))
     return tables
 
@@ -58,13 +60,15 @@ def amplitudes(epochs: np.ndarray) -> np.ndarray:
 
 
 def catch22(epochs: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
+    """The features of the `SAMPLED` epochs, after the whole night is filtered."""
     import pycatch22_rs
 
     continuous = epochs[:, [0, 2]].transpose(1, 0, 2).reshape(2, -1).astype(float)
     filtered = mne.filter.filter_data(continuous, RATE, 0.5, 30, verbose="error")
-    values = np.asarray(pycatch22_rs.compute_batch(filtered.reshape(-1, 30 * RATE)))
+    sampled = filtered.reshape(2, -1, 30 * RATE)[:, SAMPLED]
+    values = np.asarray(pycatch22_rs.compute_batch(sampled.reshape(-1, 30 * RATE)))
     columns = [list(pycatch22_rs.FEATURE_NAMES).index(name) for name in names]
-    return values[:, columns].reshape(2, len(epochs), -1).transpose(1, 0, 2)
+    return values[:, columns].reshape(2, -1, len(names)).transpose(1, 0, 2)
 
 
 def spectra(epochs: np.ndarray, hertz: np.ndarray) -> np.ndarray:
@@ -114,7 +118,6 @@ def compare_transfer(name: str, real: list[Table], simulated: list[Table]) -> No
     half = len(real) // 2
     for title, agreement in (
         ("simulated to real", transfer(simulated, real)),
-        ("real to simulated", transfer(real, simulated)),
         ("real to other real people", transfer(real[: half - 1], real[half:])),
     ):
         print(f"{name}, {title}: {describe(agreement)}")
@@ -126,13 +129,13 @@ def describe(agreement: Agreement) -> str:
 
 
 def judge_by_peers(nights: int) -> None:
-    labels = ("EEG C4-M1", "EOG E1-M2")
+    layout = Layout((Lead("EEG", "eeg", "C4-M1"), Lead("EOG", "eog", "E1-M2")), RATE)
     totals = dict.fromkeys(PEERS, Agreement(np.zeros((5, 5), int)))
     for index in range(nights):
-        night = simulate_night(night_seed(SEED, index), hours=6, labels=labels)
-        raw = as_raw(night.signals, night.labels, night.rates[0])
+        night = simulate_night(night_seed(SEED, index), layout=layout, hours=5)
+        raw = as_raw(night.signals, night.labels, RATE)
         for name, peer in PEERS.items():
-            totals[name] += Agreement.between(night.codes, peer(raw, *labels))
+            totals[name] += Agreement.between(night.codes, peer(raw, *night.labels))
     for name, agreement in totals.items():
         print(f"{name} on {nights} simulated nights, C4-M1 and E1-M2: {describe(agreement)}")
 
@@ -151,9 +154,9 @@ def main() -> None:
 
     own_amplitudes, own_catch22, own_spectra = [], [], []
     for epochs, codes in simulated_cassettes(arguments.nights):
-        own_amplitudes.append((amplitudes(epochs), codes))
-        own_catch22.append((catch22(epochs, names), codes))
-        own_spectra.append((spectra(epochs, hertz), codes))
+        own_amplitudes.append((amplitudes(epochs[SAMPLED]), codes[SAMPLED]))
+        own_catch22.append((catch22(epochs, names), codes[SAMPLED]))
+        own_spectra.append((spectra(epochs[SAMPLED], hertz), codes[SAMPLED]))
 
     real_amplitudes = real_tables(folder / "amplitudes", AMPLITUDES)
     compare_amplitudes(real_amplitudes, own_amplitudes)

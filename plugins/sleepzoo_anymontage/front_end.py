@@ -36,15 +36,12 @@ def spectrum(epochs: Tensor, window: Tensor, filters: Tensor) -> Tensor:
     frames = (frames - frames.mean(dim=2, keepdim=True)) * window
     bins = torch.fft.rfft(frames)
     density = bins.real.square() + bins.imag.square()
-    return (
-        (density * _without_tones(density.mean(dim=1))[:, None])
-        @ filters
-        * (2 / rate / window.square().sum())
-    )
+    density = density * _without_tones(density.mean(dim=1))[:, None]
+    return density @ filters * (2 / rate / window.square().sum())
 
 
 def _without_tones(density: Tensor) -> Tensor:
-    """Gains `[n, bins]` that cut the narrow lines of hum and recorders down to the floor."""
+    """Gains `[n, bins]` that cut narrow lines, as of hum, down to the median around them."""
     reach = _TONE_BINS // 2
     padded = functional.pad(density[:, None], (reach, reach), mode="replicate")[:, 0]
     around = padded.unfold(1, _TONE_BINS, 1).topk(reach + 1, dim=2).values[..., reach]
