@@ -1,6 +1,6 @@
 """How like real nights the simulated ones are, as numbers.
 
-    python benchmarks/realism.py DATA [--nights 60] [--peers 12]
+    python benchmarks/realism.py DATA [--nights 40] [--peers 8]
 
 DATA/sleep-edf holds tables of features of Sleep-EDF's cassette nights: docs/simulator.md gives
 their format. The catch22 check needs the `catch22` extra, and --peers needs yasa and gssc.
@@ -32,7 +32,7 @@ Table = tuple[np.ndarray, np.ndarray]  # one night's features and stage codes
 
 
 def simulated_cassettes(nights: int) -> Iterator[Table]:
-    """`[epochs, channels, samples]` of nights of 8 hours with about half an hour of day on each side."""
+    """`[epochs, channels, samples]` of nights with about half an hour of day on each side."""
     for index in range(nights):
         seed = night_seed(SEED, index)
         night = simulate_night(seed, layout="sleep-edf", hours=9.1, labels=CHANNELS)
@@ -92,15 +92,15 @@ def compare_amplitudes(real: list[Table], simulated: list[Table]) -> None:
     coverage = []
     medians = [(stage_medians(real, c), stage_medians(simulated, c)) for c in range(len(STAGES))]
     for channel, label in enumerate(CHANNELS):
-        print(f"{label:15}" + "".join(f"{name:42}" for name in AMPLITUDES))
+        print(f"{label:15}" + "".join(f"{name:44}" for name in AMPLITUDES))
         for stage, pair in zip(STAGES, medians, strict=True):
             coverage.append(covered(pair[0][:, channel], pair[1][:, channel]))
             ranges = [np.percentile(side[:, channel], (50, 5, 95), axis=0).T for side in pair]
             cells = [
-                " | ".join("{:.3g} ({:.2g} to {:.2g})".format(*side) for side in sides)
+                " | ".join("{:.3g} ({:.3g} to {:.3g})".format(*side) for side in sides)
                 for sides in zip(*np.round(ranges, 2), strict=True)
             ]
-            print(f"  {stage:13}" + "".join(f"{cell:42}" for cell in cells))
+            print(f"  {stage:13}" + "".join(f"{cell:44}" for cell in cells))
     print(f"Real night medians inside the simulated range: {np.mean(coverage):.0%}")
 
 
@@ -143,7 +143,7 @@ def judge_by_peers(nights: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
-    parser.add_argument("--nights", type=int, default=60, help="simulated nights for the tables")
+    parser.add_argument("--nights", type=int, default=40, help="simulated nights for the tables")
     parser.add_argument("--peers", type=int, default=0, help="simulated nights for YASA and GSSC")
     arguments = parser.parse_args()
     folder = arguments.data / "sleep-edf"
