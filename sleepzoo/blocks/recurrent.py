@@ -82,7 +82,8 @@ def _skipping_gaps(network: nn.Module, sequences: Tensor, valid: Tensor | None) 
     length = valid.shape[1]
     order = (torch.arange(length, device=valid.device) + length * ~valid).argsort(dim=1)
     rows = torch.arange(valid.shape[0], device=valid.device)[:, None]
-    return network(sequences[rows, order])[0][rows, order.argsort(dim=1)]
+    outputs = network(sequences[rows, order])[0][rows, order.argsort(dim=1)]
+    return outputs * valid[..., None]  # a gap ran last, so it has seen later epochs
 
 
 class LSTM(_Recurrent):
