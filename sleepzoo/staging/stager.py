@@ -7,12 +7,12 @@ import torch
 from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.model import Model
+from sleepzoo.core.model import FeatureKey, Model
 from sleepzoo.core.stages import STAGES, UNSCORED, UNSCORED_CODE
-from sleepzoo.core.streaming import CHUNK_SIZE, night_logits
+from sleepzoo.core.streaming import CHUNK_SIZE, night_features, night_logits
 from sleepzoo.signals.opening import Source, open_recording
 from sleepzoo.signals.overrides import Override
-from sleepzoo.staging.inputs import NightInputs
+from sleepzoo.staging.inputs import NightInputs, Run
 from sleepzoo.staging.night import Night
 from sleepzoo.staging.smoothing import median_filter
 from sleepzoo.staging.spectrogram import Spectrogram
@@ -51,8 +51,10 @@ def stage(
     inputs = NightInputs.of(recording, model.definition, channels)
 
     sums = np.zeros((recording.epochs, len(STAGES)), np.float32)
-    for run in inputs.runs:
-        logits = night_logits(model, run.signals, run.valid, chunk_size=chunk_size)
+    for run, features in zip(inputs.runs, _shared_features(model, inputs.runs), strict=True):
+        logits = night_logits(
+            model, run.signals, run.valid, features=features, chunk_size=chunk_size
+        )
         sums[run.answers] += checked_probabilities(torch.from_numpy(logits[run.answers]), model)
     scored = sums.any(axis=1)
     sums[~scored] = 1
@@ -83,3 +85,18 @@ def checked_probabilities(logits: torch.Tensor, model: Model) -> NDArray[np.floa
             "may be damaged, or its training may have diverged."
         )
     return probabilities
+
+
+def _shared_features(
+    model: Model, runs: Sequence[Run]
+) -> list[dict[FeatureKey, NDArray[np.float32]]]:
+    """For each run, the front ends of what other runs read too, such as one EOG beside each EEG."""
+    shared: list[dict[FeatureKey, NDArray[np.float32]]] = [{} for _ in runs]
+    for key in model.front_ends:
+        readers = [(i, given) for i, run in enumerate(runs) if (given := run.inputs[key[0]])]
+        for label, given in {given.label: given for _, given in readers}.items():
+            if len(sharing := [i for i, other in readers if other.label == label]) > 1:
+                features = night_features(model, key, given.channel.samples)
+                for i in sharing:
+                    shared[i][key] = features
+    return shared

@@ -8,6 +8,7 @@ from scipy import ndimage, special
 
 import sleepzoo
 from sleepzoo import STAGES, Channel, SleepzooError, SleepzooWarning
+from sleepzoo.datasets.simulator.night import simulate_night
 from sleepzoo.staging.smoothing import median_filter
 from tests.signals.edf_files import brainwaves, track, write_edf
 from tests.staging.toys import EEG, EOG, PLAIN, tones, toy
@@ -112,3 +113,16 @@ def test_a_diverged_model_is_refused():
     model.temperature.fill_(torch.nan)
     with pytest.raises(SleepzooError, match="not numbers"):
         stage(model, EEG=tones([0]))
+
+
+@pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")
+def test_sharing_the_eogs_front_end_gives_the_mean_of_separate_runs():
+    night = simulate_night(0, layout="sleep-edf", hours=0.75)
+    options = {"rate": night.rates, "labels": night.labels}
+    separate = [
+        sleepzoo.stage(list(night.signals), channels=[eeg, "EOG horizontal"], **options)
+        for eeg in ("Fpz-Cz", "Pz-Oz")
+    ]
+    together = sleepzoo.stage(list(night.signals), **options)
+    expected = np.mean([one.probabilities for one in separate], axis=0)
+    np.testing.assert_allclose(together.probabilities, expected, atol=1e-5)
