@@ -36,7 +36,9 @@ def stager(tool: str) -> Callable[[str], object]:
         from gssc.infer import EEGInfer
 
         network = EEGInfer(use_cuda=False)
-        return lambda path: network.mne_infer(read_for_peer(path), eeg=[EEG], eog=[EOG])
+        # By default it would also run each channel alone, which is slower.
+        options = {"eeg": [EEG], "eog": [EOG], "eeg_drop": False, "eog_drop": False}
+        return lambda path: network.mne_infer(read_for_peer(path), **options)
     from sleepzoo import create, stage
 
     model = create(tool, pretrained=True)
