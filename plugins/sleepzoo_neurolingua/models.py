@@ -1,6 +1,6 @@
 """NeuroLingua on its two corpora, and the paper's ablations (section 5)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sleepzoo import Channel, NamedModel, Preprocessing, Published, Recipe, Weights
@@ -74,7 +74,7 @@ def models() -> Iterator[NamedModel]:
 
 
 def _family(
-    name: str, dataset: str, channels: dict[str, Channel], figures: dict[str, tuple[float, ...]]
+    name: str, dataset: str, channels: dict[str, Channel], figures: Mapping[str, tuple[float, ...]]
 ) -> Iterator[NamedModel]:
     def published(suffix: str) -> tuple[Published]:
         accuracy, macro_f1, kappa, *f1 = figures[suffix]
