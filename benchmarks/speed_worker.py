@@ -104,10 +104,9 @@ def write_wide(path: str) -> None:
 def network(name: str, path: str, onnx_path: str, times: str) -> None:
     """torch and onnxruntime on the same prepared night, with the fixed front ends done before."""
     import onnxruntime
-    import torch
 
     from sleepzoo import create
-    from sleepzoo.core.streaming import night_logits
+    from sleepzoo.core.streaming import night_features, night_logits
     from sleepzoo.core.summary import count_parameters
     from sleepzoo.signals.opening import open_recording
     from sleepzoo.staging.inputs import NightInputs
@@ -117,8 +116,8 @@ def network(name: str, path: str, onnx_path: str, times: str) -> None:
     run = NightInputs.of(open_recording(path), model.definition, None).runs[0]
     signals = run.signals
     features = {
-        key: block.front_end(torch.from_numpy(signals[key[0]])[None])[0].contiguous().numpy()
-        for key, block in model.front_ends.items()
+        key: night_features(model, key, signals[key[0]])
+        for key in model.front_ends
         if signals[key[0]] is not None
     }
     absent = [c.name for c, signal in zip(model.channels, signals, strict=True) if signal is None]

@@ -55,14 +55,15 @@ def night_logits(
     return logits
 
 
-def night_features(model: Model, key: FeatureKey, signal: NDArray[Any]) -> NDArray[np.float32]:
-    """A front end's output for a whole channel, for `night_logits` to use more than once."""
+def night_features(model: Model, key: FeatureKey, signal: NDArray[Any]) -> NDArray[Any]:
+    """A front end's output for a whole channel: float16 if it returns that, else float32."""
     block, pieces = model.front_ends[key], []
     with evaluating(model):
         for start in range(0, len(signal), _CACHE_FRIENDLY_EPOCHS):
             epochs = torch.tensor(signal[None, start : start + _CACHE_FRIENDLY_EPOCHS])
-            pieces.append(block.front_end(epochs.to(model.temperature))[0].float().cpu())
-    return torch.cat(pieces).numpy()
+            pieces.append(block.front_end(epochs.to(model.temperature))[0].cpu())
+    features = torch.cat(pieces)
+    return (features if features.dtype == torch.float16 else features.float()).numpy()
 
 
 @contextmanager

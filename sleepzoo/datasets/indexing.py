@@ -7,13 +7,13 @@ from typing import Any, NamedTuple, Self
 
 import msgspec
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.interfaces import FeatureTokenizer
 from sleepzoo.core.model import Model
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED_CODE
+from sleepzoo.core.streaming import night_features
 from sleepzoo.datasets.base import Dataset, Record
 from sleepzoo.datasets.features import FeatureTable
 from sleepzoo.datasets.store import StoredArray, entry_path, write_entry
@@ -23,8 +23,6 @@ from sleepzoo.signals.montage import choose_montages
 from sleepzoo.signals.opening import open_recording
 from sleepzoo.signals.preparation import prepare
 from sleepzoo.signals.recording import Derivation, Recording
-
-_FRONT_END_EPOCHS = 128
 
 
 class Needs(NamedTuple):
@@ -144,7 +142,9 @@ class _Writer:
         def features(block: FeatureTokenizer) -> StoredArray:
             return self._entry(
                 (*key, "front end", block.front_end_key),
-                lambda: self._front_end(block, prepared().samples[self.span]),
+                lambda: night_features(
+                    self.model, (slot, block.front_end_key), prepared().samples[self.span]
+                ),
             )
 
         front_ends = {block.front_end_key: features(block) for block in self._front_ends(slot)}
@@ -155,18 +155,12 @@ class _Writer:
             return None
         (block,) = self._front_ends(slot)
         values = table.values_for(block, column)[self.span]
-        features = self._entry((column, getattr(block, "feature_names", None)), lambda: values)
+        features = self._entry((column, block.feature_names), lambda: values)
         usable = self._entry(("usable",), lambda: table.present[self.span])
         return Input(table.labels[column], usable, None, {block.front_end_key: features})
 
     def _front_ends(self, slot: int) -> Sequence[FeatureTokenizer]:
         return [block for (own, _), block in self.model.front_ends.items() if own == slot]
-
-    def _front_end(self, block: FeatureTokenizer, epochs: NDArray[np.float32]) -> NDArray[Any]:
-        device = self.model.temperature.device
-        with torch.no_grad():
-            pieces = torch.from_numpy(epochs).split(_FRONT_END_EPOCHS)
-            return torch.cat([block.front_end(p[None].to(device))[0].cpu() for p in pieces]).numpy()
 
     def _entry(self, key: tuple[object, ...], compute: Callable[[], NDArray[Any]]) -> StoredArray:
         path = entry_path(".npy", self.fingerprint, self.span, *key)

@@ -19,7 +19,7 @@ from sleepzoo.core.extras import import_extra
 from sleepzoo.core.files import StrPath, atomic_write
 from sleepzoo.core.model import Model
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGES
-from sleepzoo.core.streaming import night_logits
+from sleepzoo.core.streaming import night_features, night_logits
 from sleepzoo.zoo.config import LIBRARY
 from sleepzoo.zoo.onnx_graph import OPSET, GraphInput, NightGraph
 
@@ -135,8 +135,7 @@ def _example(model: Model, inputs: list[GraphInput], epochs: int) -> _Example:
         size = _MICROVOLTS if channel.preprocessing.scaling == "none" else 1
         value = size * random.standard_normal((epochs, channel.samples), np.float32)
         if given.front_end is not None:
-            block = model.front_ends[given.channel, given.front_end]
-            value = block.front_end(torch.from_numpy(value)[None])[0].contiguous().numpy()
+            value = night_features(model, (given.channel, given.front_end), value)
         values.append(value)
     return np.arange(epochs) != 3, values
 
