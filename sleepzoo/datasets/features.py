@@ -68,8 +68,8 @@ class FeatureTable:
 
     def values_for(self, tokenizer: FeatureTokenizer, column: int) -> NDArray[np.float32]:
         """`[epochs, features]` in the order of the tokenizer's `feature_names`."""
-        names = getattr(tokenizer, "feature_names", None)
-        if names is None:
+        names = tokenizer.feature_names
+        if not names:
             raise SleepzooError(f"{type(tokenizer).__name__} needs feature_names to read a table.")
         if missing := [name for name in names if name not in self.names]:
             raise SleepzooError(f"The table lacks the features {', '.join(missing)}.")
