@@ -16,6 +16,7 @@ from accelerate.utils import DistributedDataParallelKwargs, InitProcessGroupKwar
 from sleepzoo.core.errors import SleepzooError, warn
 from sleepzoo.core.model import Model
 from sleepzoo.core.provenance import Measurement, Provenance
+from sleepzoo.core.registry import registry
 from sleepzoo.datasets.folds import Fold, save_folds
 from sleepzoo.training import facts
 from sleepzoo.training.augmentation import changes_signals
@@ -98,7 +99,10 @@ class Experiment:
 
     def check(self, fold: Fold, path: Path) -> None:
         """Refuse a folder that holds another run."""
-        RunFolder(path).check(self._settings(fold))
+        is_named = (self.source or "").partition(".")[0] in registry().models
+        is_drawn = any(dataset.simulated and not dataset.folder for dataset in self.datasets)
+        shipped = ["starting_weights_digest"] * is_named + ["nights_digest"] * is_drawn
+        RunFolder(path).check(self._settings(fold), shipped)
 
     def run(self, fold: Fold, path: Path, split: str = "", flags: Sequence[str] = ()) -> Model:
         """Train on one fold, or go on with that, and return the model as it was saved.

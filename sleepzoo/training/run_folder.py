@@ -1,14 +1,15 @@
 """The folder of a run, which belongs to one set of settings."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo import __version__
+from sleepzoo.core.errors import SleepzooError, warn
 from sleepzoo.core.files import atomic_write
 from sleepzoo.zoo.config import CONFIG
 from sleepzoo.zoo.folder import check_writable, failing_as
@@ -59,8 +60,11 @@ class RunFolder:
     def holds_folds(self) -> bool:
         return any(RunFolder(path).holds_work for path in self.path.glob("*/fold-*"))
 
-    def check(self, settings: Mapping[str, Any]) -> None:
-        """Refuse a folder with the work of other settings, or with others' files in the way."""
+    def check(self, settings: Mapping[str, Any], shipped: Collection[str] = ()) -> None:
+        """Refuse a folder with the work of other settings, or with others' files in the way.
+
+        `shipped` names the settings that come with sleepzoo, so that an upgrade may change them.
+        """
         with failing_as(f"Cannot train into {self.path}"):
             check_writable(self.path)
         if self.holds_folds:
@@ -75,13 +79,17 @@ class RunFolder:
         if earlier is None or not self.holds_work:
             return
         now = json.loads(_encode(settings))
-        if changes := [
-            _change(name, earlier.get(name), value)
-            for name, value in now.items()
-            if earlier.get(name) != value
-        ]:
+        is_upgraded = now.pop("sleepzoo") != earlier.get("sleepzoo")
+        changed = [name for name, value in now.items() if earlier.get(name) != value]
+        changes = "; ".join(_change(name, earlier.get(name), now[name]) for name in changed)
+        if set(changed).difference(shipped if is_upgraded else ()):
             raise SleepzooError(
-                f"{self.path} holds a run with other settings: {'; '.join(changes)}. {WAY_OUT}"
+                f"{self.path} holds a run with other settings: {changes}. {WAY_OUT}"
+            )
+        if changed:
+            warn(
+                f"Another version of sleepzoo began the run in {self.path}, and {changes}. Its "
+                "work is kept; for a run of this version alone, choose another output folder."
             )
 
     def claim(self, settings: Mapping[str, Any]) -> None:
@@ -99,7 +107,8 @@ class RunFolder:
 
 
 def _encode(settings: Mapping[str, Any]) -> bytes:
-    return msgspec.json.format(msgspec.json.encode({"format": FORMAT, **settings})) + b"\n"
+    stamped = {"format": FORMAT, "sleepzoo": __version__, **settings}
+    return msgspec.json.format(msgspec.json.encode(stamped)) + b"\n"
 
 
 def _change(name: str, earlier: object, now: object) -> str:
