@@ -16,7 +16,8 @@ from sleepzoo.core.arguments import bind
 from sleepzoo.core.batch import Batch, Origin
 from sleepzoo.core.channels import Channel
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.interfaces import Block, Fusion, Head, Stream, Tokenizer
+from sleepzoo.core.extras import MissingExtraError
+from sleepzoo.core.interfaces import Block, FeatureTokenizer, Fusion, Head, Stream, Tokenizer
 from sleepzoo.core.model import Model, Step
 from sleepzoo.core.named_model import NamedModel
 from sleepzoo.core.registry import registry
@@ -122,11 +123,7 @@ class _Builder:
         self, name: str, key: str, copy: int, copies: list[Block], inputs: list[_Wire]
     ) -> _Wire:
         block = copies[copy].eval()
-        probes = [wire.probe for wire in inputs]
-        with torch.no_grad():
-            output = block(
-                probes if isinstance(block, Fusion) else probes[0], Batch.like(probes[0])
-            )
+        output = _run_probe(block, [wire.probe for wire in inputs])
         stream = _describe(block, output, optional=all(wire.optional for wire in inputs))
         channels = tuple(dict.fromkeys(channel for wire in inputs for channel in wire.channels))
         slot = self.first_slot + len(self.steps)
@@ -151,6 +148,18 @@ class _Builder:
 def _construct(block: type[Block], inputs: Sequence[_Wire], arguments: dict[str, Any]) -> Block:
     descriptions = tuple(wire.description for wire in inputs)
     return block(descriptions if issubclass(block, Fusion) else descriptions[0], **arguments)
+
+
+@torch.no_grad()
+def _run_probe(block: Block, probes: list[Tensor]) -> Any:
+    batch = Batch.like(probes[0])
+    try:
+        return block(probes if isinstance(block, Fusion) else probes[0], batch)
+    except MissingExtraError:
+        # Named features have a known size, so such a model still loads, and learns from tables.
+        if isinstance(block, FeatureTokenizer) and block.feature_names:
+            return block.embed(torch.zeros(*_PROBE_SHAPE, len(block.feature_names)), batch)
+        raise
 
 
 def _check_order(block: type[Block], wires: Sequence[_Wire]) -> None:

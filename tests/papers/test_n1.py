@@ -82,10 +82,14 @@ def test_real_features_come_out_near_zero_and_one(shared):
     assert 0.3 < spread.min() < spread.max() < 2
 
 
-def test_without_its_extra_catch22_names_it(monkeypatch):
+@pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")
+@pytest.mark.parametrize("name", ["n1-edfx", "n1-edfx-eeg", "catch22-edfx"])
+def test_without_its_extra_a_model_loads_and_staging_names_the_extra(name, monkeypatch):
     monkeypatch.setitem(sys.modules, "pycatch22_rs", None)
-    with pytest.raises(SleepzooError, match=r"pip install '\.\[catch22\]'"):
-        sleepzoo.create("n1-edfx")([torch.randn(1, 1, 3000)] * 2)
+    model = sleepzoo.create(name, pretrained=True)
+    signals = 20 * torch.randn(2, 9000).numpy()
+    with pytest.raises(SleepzooError, match=r"^This needs .* `pip install '\.\[catch22\]'"):
+        sleepzoo.stage(signals, model, rate=100, labels=["EEG Fpz-Cz", "EOG horizontal"])
 
 
 @pytest.mark.parametrize(
