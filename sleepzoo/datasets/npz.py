@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.channels import Preprocessing
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.stages import EPOCH_SECONDS, STAGES, UNSCORED, UNSCORED_CODE
+from sleepzoo.core.stages import EPOCH_SECONDS, STAGES, UNSCORED_CODE, stage_names
 from sleepzoo.datasets.base import Record
 from sleepzoo.datasets.features import FeatureTable
 from sleepzoo.datasets.people import OwnFiles, files_in
@@ -142,7 +142,7 @@ def _placed(
     values = np.full((length, *x.shape[1:]), np.nan, np.float32)
     present, codes = np.zeros(length, bool), np.full(length, UNSCORED_CODE)
     values[places], present[places], codes[places] = x, True, y
-    return values, present, Hypnogram([(*STAGES, UNSCORED)[code] for code in codes])
+    return values, present, Hypnogram(stage_names(codes))
 
 
 def _texts(array: NDArray[Any]) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.clock import DAY, MAX_DAYS, Start, later
 from sleepzoo.core.errors import SleepzooError, warn
-from sleepzoo.core.stages import EPOCH_SECONDS, STAGES, UNSCORED, UNSCORED_CODE
+from sleepzoo.core.stages import EPOCH_SECONDS, STAGES, UNSCORED, UNSCORED_CODE, stage_names
 from sleepzoo.hypnograms.alignment import nearest_epoch
 from sleepzoo.hypnograms.hypnogram import CODES, Hypnogram
 from sleepzoo.hypnograms.labels import Codes, is_marker, is_stage_event, translate
@@ -177,8 +177,7 @@ def _majority(seconds: NDArray[np.int8]) -> list[str]:
     """The commonest stage of each epoch; of two equal ones, the earlier."""
     epochs = seconds.reshape(-1, EPOCH_SECONDS)
     votes = (epochs[:, :, None] == epochs[:, None, :]).sum(axis=2)
-    names = (*STAGES, UNSCORED)
-    return [names[code] for code in epochs[np.arange(len(epochs)), votes.argmax(axis=1)]]
+    return stage_names(epochs[np.arange(len(epochs)), votes.argmax(axis=1)])
 
 
 def _is_whole_epochs(seconds: float) -> bool:

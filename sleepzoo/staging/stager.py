@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.model import FeatureKey, Model
-from sleepzoo.core.stages import STAGES, UNSCORED, UNSCORED_CODE
+from sleepzoo.core.stages import STAGES, UNSCORED_CODE, stage_names
 from sleepzoo.core.streaming import CHUNK_SIZE, night_features, night_logits
 from sleepzoo.signals.opening import Source, open_recording
 from sleepzoo.signals.overrides import Override
@@ -62,10 +62,7 @@ def stage(
 
     shown = next(iter(inputs.channels))
     return Night(
-        [
-            (*STAGES, UNSCORED)[code]
-            for code in median_filter(codes, model.definition.median_filter)
-        ],
+        stage_names(median_filter(codes, model.definition.median_filter)),
         probabilities=sums / sums.sum(axis=1, keepdims=True),
         start=recording.start,
         name=recording.name,
