@@ -198,7 +198,9 @@ class Experiment:
         predicted = [[Prediction.of(model, night) for night in c.nights] for c in corpora]
         temperature = fit_temperature([prediction for some in predicted for prediction in some])
         model.temperature.fill_(temperature)
-        note = "Validation subjects. They chose the weights, so a test will give somewhat less."
+        note = "Validation subjects."
+        if self.recipe.monitor != "last":
+            note += " They chose the weights, so a test will give somewhat less."
         return tuple(
             facts.measurement(corpus.dataset, tally_by_subject(predictions, temperature), note)
             for corpus, predictions in zip(corpora, predicted, strict=True)

@@ -44,6 +44,12 @@ def test_the_card_counts_training_and_validation_apart(trained):
     assert "30 min of wake" in provenance.protocol
 
 
+@pytest.mark.parametrize(("monitor", "chose"), [("kappa", True), ("last", False)])
+def test_the_card_says_whether_validation_chose_the_weights(lab, tmp_path, monitor, chose):
+    model = sleepzoo.train("psd > linear", lab, tmp_path, recipe=QUICK | {"monitor": monitor})
+    assert ("chose the weights" in model.provenance.figures[0].note) is chose
+
+
 def test_the_cards_command_repeats_the_run_and_names_nobody(cli, lab, tmp_path):
     data = lab.replace("folder(", "folder(exclude=p3, ")
     changes = {"loss": "focal", "loss_options": {"gamma": 1.5}, "stage_weights": (1, 2, 1, 1, 1)}
