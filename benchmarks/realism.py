@@ -2,8 +2,8 @@
 
     python benchmarks/realism.py DATA [--nights 40] [--peers 8]
 
-DATA/sleep-edf holds tables of features of Sleep-EDF's cassette nights: docs/simulator.md gives
-their format. The catch22 check needs the `catch22` extra, and --peers needs yasa and gssc.
+DATA/sleep-edf holds tables of features of Sleep-EDF's nights: docs/simulator.md gives their
+format. The catch22 check needs the `catch22` extra, and --peers needs yasa and gssc.
 """
 
 import argparse
@@ -25,29 +25,32 @@ from sleepzoo.hypnograms.agreement import Agreement
 RATE = 100
 CHANNELS = ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")
 AMPLITUDES = ("std", "kurtosis", "mobility", "complexity")
-HELD_OUT = "SC401"  # the person of the test recordings
+HELD_OUT = ("SC401", "ST719")  # the people of the test recordings
 SEED = 1000  # no shipped model has seen these people
 SAMPLED = slice(None, None, 5)  # neighbouring epochs say much the same
 Table = tuple[np.ndarray, np.ndarray]  # one night's features and stage codes
 
 
-def simulated_cassettes(nights: int) -> Iterator[Table]:
-    """`[epochs, channels, samples]` of nights with about half an hour of day on each side."""
+def simulated_nights(layout: str, nights: int, hours: float) -> Iterator[Table]:
+    """`[epochs, channels, samples]` of each."""
     for index in range(nights):
         seed = night_seed(SEED, index)
-        night = simulate_night(seed, layout="sleep-edf", hours=9.1, labels=CHANNELS)
+        night = simulate_night(seed, layout=layout, hours=hours, labels=CHANNELS)
         yield np.stack([x.reshape(-1, 30 * RATE) for x in night.signals], axis=1), night.codes
 
 
-def real_tables(folder: Path, names: tuple[str, ...]) -> list[Table]:
-    """The cassette nights with 30 minutes of wake on each side, in the columns `names`."""
+def real_tables(
+    folder: Path, names: tuple[str, ...], study: str = "SC", *, daytime: bool = False
+) -> list[Table]:
+    """The columns `names` of the nights with 30 minutes of wake on each side, or of the rest."""
     tables = []
-    for path in sorted(folder.glob("SC*.npz")):
+    for path in sorted(folder.glob(f"{study}*.npz")):
         if not path.name.startswith(HELD_OUT):
             with np.load(path) as table:
                 columns = [list(table["names"]).index(name) for name in names]
                 features, codes = table["x"][..., columns], table["y"]
-            kept = kept_span(codes, wake_margin=30)
+            kept = np.full(len(codes), daytime)
+            kept[kept_span(codes, wake_margin=30)] = not daytime
             tables.append((features[kept], codes[kept]))
     return tables
 
@@ -153,7 +156,8 @@ def main() -> None:
         hertz, real_spectra = table["freqs"], [(table["db"], table["y"])]
 
     own_amplitudes, own_catch22, own_spectra = [], [], []
-    for epochs, codes in simulated_cassettes(arguments.nights):
+    # Past nine hours, a night has about half an hour of day on each side.
+    for epochs, codes in simulated_nights("sleep-edf", arguments.nights, hours=9.1):
         own_amplitudes.append((amplitudes(epochs[SAMPLED]), codes[SAMPLED]))
         own_catch22.append((catch22(epochs, names), codes[SAMPLED]))
         own_spectra.append((spectra(epochs[SAMPLED], hertz), codes[SAMPLED]))
@@ -167,6 +171,14 @@ def main() -> None:
     print(f"Bins of SC4551's stage spectra inside the simulated range: {np.mean(shares):.0%}")
     compare_transfer("Amplitudes", real_amplitudes, own_amplitudes)
     compare_transfer("catch22", real_tables(folder / "catch22", names), own_catch22)
+    day = transfer(own_catch22, real_tables(folder / "catch22", names, daytime=True))
+    print(f"catch22, simulated to real daytime: {day.accuracy:.0%} of {day.epochs} epochs right")
+    own_telemetry = [
+        (catch22(epochs, names), codes[SAMPLED])
+        for epochs, codes in simulated_nights("sleep-edf-telemetry", arguments.nights, hours=8)
+    ]
+    real_telemetry = real_tables(folder / "catch22", names, "ST")
+    compare_transfer("catch22 of telemetry", real_telemetry, own_telemetry)
     if arguments.peers:
         judge_by_peers(arguments.peers)
 

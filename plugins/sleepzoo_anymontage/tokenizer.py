@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from sleepzoo import Batch, Channel, FeatureTokenizer, Size
+from sleepzoo_anymontage.augmentation import amplified, jittered
 from sleepzoo_anymontage.front_end import BANDS, FLOOR, SHAPES, band_filters, shapes, spectrum
 
 Decibels = Annotated[float, Meta(ge=0, le=40)]
@@ -25,7 +26,8 @@ class SpectralCNN(FeatureTokenizer):
         width: The width of the convolutions.
         features: The width of the token.
         gain: The spread in dB of the random gain of each training sequence.
-        colour: The spread in dB of its random frequency response.
+        colour: The spread in dB of its random frequency response. The finer detail of its
+            levels is blurred by two thirds of that.
     """
 
     front_end_key = "spectral_cnn-3"
@@ -85,9 +87,10 @@ class SpectralCNN(FeatureTokenizer):
 
     def embed(self, features: Tensor, batch: Batch) -> Tensor:
         features = features.to(self.typical.dtype)
-        mean = features[:, :, 0] - self.typical
         if self.training:
-            mean = mean + self._random_amplifier(features)
+            features = self._on_random_amplifier(features)
+            features = jittered(features, self.colour / 1.5)
+        mean = features[:, :, 0] - self.typical
         # Neighbouring bands move together, so their differences are what is hard to learn.
         shape = (mean - 0.7 * mean.mean(dim=2, keepdim=True)).clamp(min=-15) / 4
         slopes = (mean.diff(dim=2) / 3).tanh() * 2
@@ -100,7 +103,9 @@ class SpectralCNN(FeatureTokenizer):
         pooled = [steady, events.mean(dim=2), events.max(dim=2).values]
         return self.norm(self.summary(torch.cat(pooled, dim=2)))[:, :, None]
 
-    def _random_amplifier(self, features: Tensor) -> Tensor:
-        """A change of levels in dB for each sequence, `[batch, 1, levels]`."""
+    def _on_random_amplifier(self, features: Tensor) -> Tensor:
+        """Each sequence's features, as another gain and frequency response would give them."""
         draws = torch.randn(len(features), 1, 1 + _COLOURS, device=features.device)
-        return self.gain * draws[..., :1] + self.colour * draws[..., 1:] @ self.colours
+        decibels = self.gain * draws[..., :1] + self.colour * draws[..., 1:] @ self.colours
+        mean = amplified(features[:, :, 0], decibels.float())
+        return torch.cat([mean[:, :, None], features[:, :, 1:]], dim=2)

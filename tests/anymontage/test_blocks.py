@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 import torch
-from scipy.signal import welch
+from scipy.signal import butter, sosfiltfilt, welch
 
 from sleepzoo import Batch, Channel, Preprocessing, Stream
 from sleepzoo.testing import check_block
+from sleepzoo_anymontage.augmentation import amplified, jittered
 from sleepzoo_anymontage.baseline import Baseline
 from sleepzoo_anymontage.front_end import BANDS, shapes
 from sleepzoo_anymontage.tokenizer import SpectralCNN
@@ -59,6 +60,32 @@ def test_the_amplifier_varies_in_training_only():
     batch = Batch.like(signal)
     assert not torch.equal(block.train()(signal, batch), block(signal, batch))
     assert torch.equal(block.eval()(signal, batch), block(signal, batch))
+
+
+def test_without_gain_and_colour_training_changes_nothing():
+    block, signal = SpectralCNN(Channel("eeg"), width=4, gain=0, colour=0), noise(epochs=2)
+    batch = Batch.like(signal)
+    assert torch.equal(block.train()(signal, batch), block.eval()(signal, batch))
+
+
+@pytest.mark.parametrize("decibels", [-6.0, 6.0])
+def test_a_gain_on_the_levels_is_a_gain_on_the_signal_in_emptied_bands_too(decibels):
+    lowpass = butter(8, 20, fs=100, output="sos")
+    signal = torch.tensor(sosfiltfilt(lowpass, noise().numpy()).copy())
+    plain, louder = (front_end(signal * factor)[:, 0] for factor in (1, 10 ** (decibels / 20)))
+    assert plain[:, BANDS.index(42)].median() < -29
+    errors = amplified(plain, torch.tensor(decibels)) - louder
+    assert errors.mean(dim=0).abs().max() < 1.5  # not exact: the levels are means of logarithms
+
+
+def test_jitter_moves_the_levels_by_about_its_decibels_and_keeps_its_input():
+    torch.manual_seed(0)
+    features = torch.ones(200, 4, 32, 52)
+    levels = jittered(features, 2.0)[:, :, 0] - 1
+    assert torch.equal(features, torch.ones_like(features))
+    assert abs(levels.mean()) < 0.3
+    assert 2 < levels.std() < 4
+    assert levels.std(dim=1).mean() > 1  # from epoch to epoch, and not only between sleepers
 
 
 def test_the_baseline_reads_other_epochs_but_no_gaps():

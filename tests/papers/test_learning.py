@@ -39,6 +39,7 @@ SHORT_SCHEDULE = {
 # Every batch holds all 48 epochs, so that batch norm trains on the statistics that it keeps.
 EPOCHS = {"sequence_length": 1, "batch_size": 48}
 NIGHTS = {"sequence_length": 6, "batch_size": 8}
+GENTLER = {"passes": 90, "learning_rate": 7e-3}
 
 
 def shrink(node):
@@ -54,9 +55,9 @@ def shrink(node):
     ("name", "loss", "optimizer", "settings"),
     [
         ("neurolingua-edfx", "cross_entropy", "adam", NIGHTS),
-        ("neuralode-edfx", "focal", "adam", EPOCHS | {"passes": 90, "learning_rate": 7e-3}),
+        ("neuralode-edfx", "focal", "adam", EPOCHS | GENTLER),
         ("mgsleepnet-edfx", "cross_entropy", "adam", EPOCHS),
-        ("hybrid-shhs", "mse", "adam", EPOCHS),
+        ("hybrid-shhs", "mse", "adam", EPOCHS | GENTLER),
         ("n1-edfx", "focal", "adamw", NIGHTS),
     ],
 )

@@ -1,12 +1,16 @@
 """The signals are held to the scoring rules, by measures that the simulator does not use."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import butter, sosfiltfilt, welch
+from scipy.stats import skew
 
 from sleepzoo import STAGES, SleepzooError
 from sleepzoo.datasets.simulator.layouts import LAYOUTS, Layout, Lead
 from sleepzoo.datasets.simulator.night import simulate_night
+from sleepzoo.datasets.simulator.scorer import Scorers
 
 DERIVATIONS = {"eeg": ("F4-M1", "C4-M1", "O2-M1", "F4-O2"), "eog": ("E1-M2", "E2-M2")}
 LEADS = [Lead(pair, kind, pair) for kind, pairs in DERIVATIONS.items() for pair in pairs]
@@ -58,13 +62,41 @@ def test_the_eye_leads_oppose_in_rem_and_agree_in_n3(nights):
     slow = butter(2, (0.3, 3), "bandpass", fs=100, output="sos")
 
     def correlation(stage):
-        pairs = [
-            [epochs_of(night, eye, stage).ravel() for eye in DERIVATIONS["eog"]] for night in nights
-        ]
-        return np.median([np.corrcoef(sosfiltfilt(slow, p))[0, 1] for p in pairs if len(p[0])])
+        """Of the median epoch: a few movements of the shared mastoid would outweigh the rest."""
+        left, right = (
+            sosfiltfilt(slow, np.concatenate([epochs_of(night, eye, stage) for night in nights]))
+            for eye in DERIVATIONS["eog"]
+        )
+        return np.median([np.corrcoef(pair)[0, 1] for pair in zip(left, right, strict=True)])
 
     assert correlation("REM") < -0.3
     assert correlation("N3") > 0.3
+
+
+def test_stricter_scorers_turn_n3_into_n2_and_change_nothing_else():
+    lenient, strict = (
+        simulate_night(
+            0,
+            layout=Layout((LEADS[0],), 100, scorers=Scorers(strictness=decibels)),
+            hours=2,
+            age=30,
+        )
+        for decibels in (-4, 2)
+    )
+    np.testing.assert_array_equal(lenient.signals, strict.signals)
+    changes = {pair for pair in zip(lenient.stages, strict.stages, strict=True) if len({*pair}) > 1}
+    assert changes == {("N3", "N2")}
+
+
+@pytest.mark.parametrize(("layout", "sign"), [("sleep-edf", -1), ("sleep-edf-telemetry", 1)])
+def test_blinks_point_down_on_cassettes_and_up_on_telemetry(layout, sign):
+    """As in the corpus, whose tables show it in the mean cube of the steps of Fpz-Cz in wake."""
+    frontal = replace(LAYOUTS[layout], leads=LAYOUTS[layout].leads[:1])
+    days = [
+        simulate_night(seed, layout=frontal, hours=10).signals[0][:180_000] for seed in range(4)
+    ]
+    blinks = sosfiltfilt(butter(2, (1, 10), "bandpass", fs=100, output="sos"), days)
+    assert sign * np.median(skew(blinks.reshape(-1, 3000), axis=1)) > 0.05
 
 
 def test_derivations_agree_with_each_other(nights):

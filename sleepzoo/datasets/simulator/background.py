@@ -16,15 +16,15 @@ _HERTZ = np.array(
 _STAGES = np.array([
     [11.5,  8.0,  5.2,  3.6,  2.4,  1.4,  0.9, -0.4, -2.4, -4.0, -6.8, -11.0, -18, -30],  # W
     [13.0, 10.2,  7.7,  6.2,  4.6,  3.2,  1.4, -0.9, -3.0, -5.3, -8.2, -12.4, -20, -32],  # N1
-    [15.6, 13.2, 10.6,  9.2,  7.1,  4.6,  2.4,  0.3, -2.4, -7.2, -11.3, -15.2, -22, -34],  # N2
-    [23.0, 22.2, 17.0, 13.3,  9.7,  6.0,  2.8,  0.2, -3.4, -9.3, -14.0, -17.7, -24, -35],  # N3
-    [25.0, 24.6, 18.8, 14.6, 10.4,  6.2,  2.7, -0.3, -4.4, -10.5, -15.0, -18.5, -25, -36],  # deep
+    [16.4, 14.2, 11.5,  9.8,  7.3,  4.5,  2.1,  0.0, -2.8, -7.3, -11.3, -15.2, -22, -34],  # N2
+    [25.8, 24.0, 17.0, 12.6,  8.9,  5.0,  1.8, -0.8, -4.2, -9.3, -14.0, -17.7, -24, -35],  # N3
+    [27.8, 26.2, 18.7, 13.8,  9.5,  5.2,  1.7, -1.3, -5.2, -10.5, -15.0, -18.5, -25, -36],  # deep
     [11.8,  9.7,  7.8,  6.7,  4.9,  3.1,  0.8, -2.0, -4.4, -5.7, -7.9, -12.2, -20.5, -33],  # REM
 ])
 _REGIONS = np.array([
     [ 1.8,  1.8,  1.2,  0.5, -0.3, -1.0, -1.0, -0.7, -1.2, -0.7, -0.3,  0,    0,   0],  # frontal
     [-0.5, -0.5, -0.3,  0,    0,    0,    0,    0,    0,    0,    0,    0,    0,   0],  # central
-    [-1.0, -2.0, -2.0, -1.4, -0.6,  0.2,  0.2, -0.5, -1.5, -1.5, -2.0, -2,   -2,  -2],  # occipital
+    [ 0.0, -0.7, -0.7, -0.4, -0.2,  0.2,  0.2, -0.5, -1.5, -1.5, -2.0, -2,   -2,  -2],  # occipital
 ])
 _SLOW = np.array(
     [1,    1,    0.8,  0.5,  0.25, 0.1,  0,    0,    0,    0,    0,    0,     0,   0])
@@ -50,7 +50,7 @@ def background_density(rng: Generator, person: Person, course: Course, rate: int
     hertz = np.log(np.maximum(frequencies(rate), _HERTZ[0]))
     between = np.array([np.interp(hertz, np.log(_HERTZ), row) for row in np.eye(len(_HERTZ))])
     burstiness = np.outer(
-        course.level(*rng.lognormal((0.1, 0.1, 0.25, -0.3, 0), 0.25)),
+        course.level(*rng.lognormal((0.15, 0.3, 0.42, -0.45, 0.2), 0.22)),
         rng.uniform(1, 2.3) * (1 + 0.5 * _SLOW),
     )
     bursts = _ripples(rng, seconds)
@@ -74,8 +74,8 @@ def _own_stages(rng: Generator, person: Person) -> Floats:
         [[rng.uniform(0.3, 1.4)], [1], [1], [1], [1], [rng.uniform(0.3, 1.5)]]
     )
     stages = _STAGES[1] + (_STAGES - _STAGES[1]) * contrast
-    tilt = rng.normal(0.025 * (person.age - 50), 1.1) * np.log(_HERTZ / 6).clip(-1.5, 1.5) * 0.7
-    stages += tilt + 1.3 * _curves(rng, 1) + rng.normal(0, 1) * _SLOW
+    tilt = rng.normal(0.025 * (person.age - 50), 0.9) * np.log(_HERTZ / 6).clip(-1.5, 1.5) * 0.7
+    stages += tilt + 1.3 * _curves(rng, 1) + rng.normal(0, 0.6) * _SLOW
     stages += np.outer((0, 0.2, 0.6, 1, 1, 0.3), person.slow_waves * _SLOW)
     quirks = _curves(rng, 4) * np.array([[1.5], [0.9], [1.0], [1.0]])
     sharing = [[1, 0, 0, 0], [0.3, 1, 0.3, 0.4], [0, 0.4, 1, 0], [0, 0, 1, 0], [0, 0, 1, 0]]
@@ -119,8 +119,8 @@ def _rhythms(
     present = expit((rng.uniform(0.4, 0.65) - drowsiness) / 0.07) * (
         1 - course.rem * (1 - course.arousal)
     )
-    blocked = power(-rng.uniform(5, 20) * expit((course.activity - 0.45) / 0.12))
-    alpha = power(10.5 + person.alpha) * present * blocked * waxing(3)
+    blocked = power(-rng.uniform(2, 20) * expit((course.activity - 0.45) / 0.12))
+    alpha = power(10.5 + person.alpha) * present * blocked * waxing(rng.uniform(2.5, 5))
     width, hertz = rng.uniform(0.45, 1.2), person.alpha_hertz
     harmonic = power(rng.normal(-16, 3)) * peak(rate, 2 * hertz, 2 * width)
     skirt = 0.06 * peak(rate, hertz, 2.5)

@@ -78,7 +78,7 @@ def _draw(rng: Generator, person: Person, bouts: list[Bout], in_bed: range, slep
         before, after = states[max(index - 1, 0)], states[min(index + 1, len(states) - 1)]
         time = np.arange(span.stop - span.start)
         if state is State.WAKE:
-            course.depth[span], course.activity[span] = _wake(rng, time, after)
+            course.depth[span], course.activity[span] = _wake(rng, time, before, after)
         elif state is State.N1:
             course.depth[span] = _n1(rng, time, before, after)
             course.rem[span] = rng.uniform(0, 0.25) * [before, after].count(State.REM)
@@ -99,10 +99,10 @@ def _draw(rng: Generator, person: Person, bouts: list[Bout], in_bed: range, slep
     course.activity[up] = expit(rng.normal(1.5, 0.7) + 1.3 * wander(rng, seconds, 300))[up]
     course.depth[up] = 0
     _add_arousals(rng, person, course)
-    restlessness = rng.lognormal(0, 0.6) * (0.4 + 1.4 * course.activity) * (scored == State.WAKE)
-    restlessness *= np.exp(wander(rng, seconds, 90) - 0.4)
+    restlessness = rng.lognormal(0.2, 0.6) * (0.55 + 1.3 * course.activity) * (scored == State.WAKE)
+    restlessness *= np.exp(wander(rng, seconds, 90) - 0.4) * (1 - person.stillness)
     for start in moments(rng, restlessness).astype(int):
-        _pulse(course.movement, start, rng.lognormal(1.5, 0.8), rng.lognormal(-1, 1.1))
+        _pulse(course.movement, start, rng.lognormal(1.4, 0.8), rng.lognormal(-0.6, 1.1))
 
     unrest = 0.09 * wander(rng, seconds, 150) + 0.1 * wander(rng, seconds, 22)
     unrest *= np.interp(course.depth, (0, 0.6, 2, 3), (0.4, 1.2, 1.2, 0.9))
@@ -110,7 +110,7 @@ def _draw(rng: Generator, person: Person, bouts: list[Bout], in_bed: range, slep
     return course
 
 
-def _wake(rng: Generator, time: Floats, after: State) -> tuple[Floats, Floats]:
+def _wake(rng: Generator, time: Floats, before: State, after: State) -> tuple[Floats, Floats]:
     """Depth and activity. Drowsiness comes and goes before sleep; long bouts are more active."""
     left = len(time) - time
     falling_asleep = np.exp(-left / log_uniform(rng, 20, 240)) * (after is not State.WAKE)
@@ -120,7 +120,9 @@ def _wake(rng: Generator, time: Floats, after: State) -> tuple[Floats, Floats]:
     eyes_open = expit(rng.normal(0, 1.3) + 2 * wander(rng, len(time), 150))
     just_woken = rng.uniform(0, 0.8) * np.exp(-time / 25)
     activity = np.maximum(eyes_open * awake_for_long, just_woken)
-    return depth * (1 - activity), activity
+    # Someone woken from NREM sleep keeps some of its slow activity for a while.
+    groggy = rng.uniform(0.5, 1.7) * np.exp(-time / rng.uniform(8, 30)) * (before is State.NREM)
+    return np.maximum(depth * (1 - activity), groggy), activity
 
 
 def _n1(rng: Generator, time: Floats, before: State, after: State) -> Floats:
@@ -164,7 +166,7 @@ def _begin_bout(rng: Generator, course: Course, start: int, before: State, state
     if state is State.WAKE and before is not State.WAKE:
         if rng.random() < (0.45 if before is State.N1 else 0.8):
             _pulse(course.arousal, start, rng.uniform(8, 20), 1)
-            _pulse(course.movement, start + 1, rng.lognormal(2.1, 0.5), rng.lognormal(-0.3, 1))
+            _pulse(course.movement, start + 1, rng.lognormal(2.1, 0.5), rng.lognormal(0.1, 1))
     elif state is State.N1 and before in (State.NREM, State.REM):
         if rng.random() < 0.9:
             _arouse(rng, course, start, rng.uniform(5, 15), moves=0.55)

@@ -22,6 +22,7 @@ class Device:
         limit: Where the EEG clips, in uV. EOG and EMG have four times the range.
         gain: The mean and the spread of the error of its calibration, in dB.
         bass: The same for its gain below about 2.5 Hz, on top of that.
+        inverts: Whether its files have negative up.
     """
 
     highpass: Range = (0.08, 0.55)
@@ -29,7 +30,8 @@ class Device:
     noise: Range = (0.025, 0.25)
     limit: Range = (150, 1500)
     gain: tuple[float, float] = (0, 1.5)
-    bass: tuple[float, float] = (0, 1.5)
+    bass: tuple[float, float] = (0.5, 1.5)
+    inverts: bool = False
 
     def record(
         self, model: Generator, rng: Generator, signal: Floats, rate: int, kind: str
@@ -54,13 +56,16 @@ class Device:
         recorded: Floats = filters.sosfilt(np.concatenate(sections).astype(np.float32), signal)
 
         seconds = recorded.reshape(-1, rate)
-        hiss = noise * np.sqrt(6 * rate) * amplitude(rng.normal(0, 2) + rng.exponential(2))
+        hiss = noise * np.sqrt(6 * rate) * amplitude(rng.normal(0, 2) + rng.exponential(1.5))
+        hiss *= 2.5 if kind == "eog" else 1  # its range is wider, and so are its steps
+        if kind == "emg" and rng.random() < 0.1:  # chin electrodes often work loose
+            hiss *= log_uniform(rng, 2, 20)
         hiss = hiss * amplitude(rng.uniform(0, 2) * wander(rng, len(seconds), 900))
         seconds += (rng.random(seconds.shape, np.float32) - 0.5) * hiss[:, None].astype(np.float32)
         for hertz, share, size in tones:
             if rng.random() < share:
                 _add_tone(rng, seconds, hertz, size * rng.lognormal(0, 0.9))
-        recorded *= np.float32(gain)
+        recorded *= np.float32(-gain if self.inverts else gain)
         limit *= 1 if kind == "eeg" else 4
         return np.clip(recorded, -limit, limit, out=recorded)
 
@@ -83,12 +88,20 @@ def _add_tone(rng: Generator, seconds: Floats, hertz: float, microvolts: float) 
 
 LABORATORY = Device()
 CASSETTE = Device(
-    highpass=(0.12, 0.45),
+    highpass=(0.2, 0.4),
     lowpass=(100, 100),
-    noise=(0.07, 0.35),
+    noise=(0.06, 0.17),
     limit=(180, 220),
-    gain=(-2.4, 1.3),
-    bass=(3, 1.5),
+    gain=(-2.5, 0.7),
+    bass=(3.0, 0.8),
+    inverts=True,
 )
-TELEMETRY = Device(highpass=(0.03, 0.2), lowpass=(30, 100), noise=(0.06, 0.3), limit=(3000, 3000))
+TELEMETRY = Device(
+    highpass=(0.025, 0.1),
+    lowpass=(30, 100),
+    noise=(0.04, 0.2),
+    limit=(3000, 3000),
+    gain=(-0.5, 1),
+    bass=(3, 1),
+)
 SHHS = Device(highpass=(0.15, 0.3), lowpass=(35, 100), noise=(0.06, 0.3), limit=(125, 125))

@@ -15,7 +15,7 @@ from sleepzoo.datasets.simulator.synthesis import Waves, slow_signal
 def phasic_rem(rng: Generator, course: Course) -> Floats:
     """For every second, from 0 in tonic REM sleep to 1 in a burst of eye movements."""
     seconds = len(course)
-    drive = wander(rng, seconds, 7) + 0.7 * wander(rng, seconds, 70) + rng.normal(-0.8, 0.5)
+    drive = wander(rng, seconds, 7) + 0.7 * wander(rng, seconds, 70) + rng.normal(-0.5, 0.5)
     settled = np.interp(course.rem, (0.6, 1), (0, 1)) * (1 - course.arousal)
     return expit(4 * drive) * settled
 
@@ -26,30 +26,34 @@ def gaze(rng: Generator, course: Course, phasic: Floats, rate: int) -> Floats:
     eyes_open = expit((course.activity - 0.4) / 0.1) * (course.state == State.WAKE)
     stirring = np.maximum(course.arousal, np.minimum(course.movement, 1))
     looking = rng.lognormal(4, 0.4) * eyes_open * amplitude(4 * wander(rng, seconds, 12))
-    restless = rng.lognormal(1.2, 0.8) * course.level(1, 0.12, 0, 0, 0) + 5 * stirring
+    restless = rng.lognormal(0.9, 0.8) * amplitude(8 * wander(rng, seconds, 15))
+    restless = restless * course.level(1, 0.06, 0, 0, 0) + 5 * stirring
     dreaming = rng.lognormal(3.65, 0.35) * phasic + 1.5 * course.rem**3
 
     eyes = np.zeros((2, seconds * rate), np.float32)
-    _add_saccades(rng, eyes, rate, moments(rng, looking), size=92, duration=0.07)
-    _add_saccades(rng, eyes, rate, moments(rng, restless), size=55, duration=0.16)
-    _add_saccades(rng, eyes, rate, moments(rng, dreaming), size=80, duration=rng.uniform(0.12, 0.3))
+    for density, size, duration in (
+        (looking, 115, log_uniform(rng, 0.06, 0.2)),
+        (restless, 75, 0.2),
+        (dreaming, 80, rng.uniform(0.14, 0.38)),
+    ):
+        _add_saccades(rng, eyes, rate, moments(rng, density), size, duration)
     # Between saccades the eyes drift back to the middle.
     leak = np.array([1, 1 / (rng.uniform(3, 10) * rate) - 1], np.float32)
     eyes = lfilter(leak[:1], leak, eyes)
 
     rolling = np.interp(course.depth, (0, 0.4, 0.9, 1.4, 1.9), (1, 1, 0.85, 0.45, 0.1))
-    rolling *= 1 + course.rem * (1.6 * phasic - 0.65)
+    rolling *= 1 + course.rem * (1.6 * phasic - 0.5)
     rolling *= amplitude(4.5 * wander(rng, seconds, 60) + 4.5 * wander(rng, seconds, 7) - 2)
-    rolling = rng.lognormal(3.3, 0.6) * gaussian_filter1d(rolling + stirring + 0.6 * eyes_open, 1)
+    rolling = rng.lognormal(3.35, 0.55) * gaussian_filter1d(rolling + stirring + 0.6 * eyes_open, 1)
     for axis, share in zip(eyes, (1, 0.3), strict=True):
         axis += slow_signal(_roll(rng, share * rolling), rate)
 
-    blinking = log_uniform(rng, 6, 35) * eyes_open + 0.25 * restless
+    blinking = log_uniform(rng, 8, 55) * eyes_open + 0.25 * restless
     times = moments(rng, blinking * amplitude(4 * wander(rng, seconds, 20)))
-    blinks = Waves(times, rng.uniform(0.35, 0.6) * rng.lognormal(0, 0.2, len(times)), rate)
+    blinks = Waves(times, rng.uniform(0.3, 0.55) * rng.lognormal(0, 0.2, len(times)), rate)
     sizes = rng.lognormal(4.7, 0.35) * rng.lognormal(0, 0.3, len(times))
     sizes *= 0.4 + 0.6 * at(eyes_open, times)
-    blinks.add(eyes[1], np.sin(np.pi * blinks.phase**0.65) ** 4 * blinks.each(sizes))
+    blinks.add(eyes[1], np.sin(np.pi * blinks.phase**0.5) ** 4 * blinks.each(sizes))
     scaled: Floats = eyes * np.float32(rng.lognormal(0, 0.33))
     return scaled
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from sleepzoo.core.channels import ChannelKind
 from sleepzoo.core.errors import SleepzooError, suggest
 from sleepzoo.datasets.simulator.devices import CASSETTE, LABORATORY, SHHS, TELEMETRY, Device
+from sleepzoo.datasets.simulator.scorer import AASM, Scorers
 
 
 @dataclass(frozen=True)
@@ -29,13 +30,12 @@ class Layout:
 
     Attributes:
         rate: In Hz.
-        strictness: How much taller than usual, in dB, its scorers want the slow waves of N3.
     """
 
     leads: tuple[Lead, ...]
     rate: int
     device: Device = LABORATORY
-    strictness: float = 0.0
+    scorers: Scorers = AASM
 
 
 _SLEEP_EDF = (
@@ -43,6 +43,8 @@ _SLEEP_EDF = (
     Lead("EEG Pz-Oz", "eeg", "Pz-Oz"),
     Lead("EOG horizontal", "eog", "H1-H2"),
 )
+_CASSETTE_SCORERS = Scorers(derivation="Fpz-Cz", strictness=-3.3, adaptation=0.45)
+_TELEMETRY_SCORERS = Scorers(derivation="Fpz-Cz", strictness=-4.6, adaptation=0.45)
 _AASM_EEG = ("F4-M1", "C4-M1", "O2-M1", "F3-M2", "C3-M2", "O1-M2")
 _ISRUC_EEG = ("F3-M2", "C3-M2", "O1-M2", "F4-M1", "C4-M1", "O2-M1")
 CHIN = "Chin1-Chin2"
@@ -66,9 +68,11 @@ LAYOUTS = {
         ),
         256,
     ),
-    "sleep-edf": Layout((*_SLEEP_EDF, Lead("EMG submental", "emg", CHIN, 1)), 100, CASSETTE, 1.0),
+    "sleep-edf": Layout(
+        (*_SLEEP_EDF, Lead("EMG submental", "emg", CHIN, 1)), 100, CASSETTE, _CASSETTE_SCORERS
+    ),
     "sleep-edf-telemetry": Layout(
-        (*_SLEEP_EDF, Lead("EMG submental", "emg", CHIN)), 100, TELEMETRY
+        (*_SLEEP_EDF, Lead("EMG submental", "emg", CHIN)), 100, TELEMETRY, _TELEMETRY_SCORERS
     ),
     "isruc": Layout(
         (

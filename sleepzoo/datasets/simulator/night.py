@@ -79,9 +79,7 @@ def simulate_night(
         labels=tuple(lead.label for lead in layout.leads),
         rates=tuple(lead.rate or layout.rate for lead in layout.leads),
         signals=tuple(_record(seed, head, layout, lead) for lead in layout.leads),
-        codes=score(
-            stream(seed, "scorer"), person, course, head.frontal_cortex(), layout.strictness
-        ),
+        codes=score(stream(seed, "scorer"), person, course, head, layout.scorers),
         person=person,
     )
 

@@ -26,6 +26,7 @@ class Person:
         spindle_density: Spindles a minute in N2.
         k_complex_density: K-complexes a minute in N2.
         atonia: How far the chin's tone falls from NREM to REM sleep.
+        stillness: From 0 to 1; one person in five is awake with slack muscles and hardly stirs.
     """
 
     age: float
@@ -44,6 +45,7 @@ class Person:
     k_complex_density: float
     atonia: float
     breath_hertz: float
+    stillness: float = 0.0
 
     @classmethod
     def draw(cls, rng: Generator, age: float | None = None) -> Self:
@@ -54,13 +56,15 @@ class Person:
         apnoea = rng.uniform(0.1, 0.9) if rng.random() < 0.3 + 0.12 * old else 0.0
         return cls(
             age=age,
-            size=rng.normal(1.3 - 0.5 * old, 2.0),
-            slow_waves=rng.normal(-0.3 - 1.1 * old - sedated, 1.5),
-            sleep_pressure=max(0.2, rng.normal(1.25 - 0.17 * old - 0.2 * apnoea, 0.25)),
+            size=rng.normal(1.3 - 0.5 * old, 1.8),
+            slow_waves=rng.normal(-0.3 - 1.1 * old - sedated, 1.3),
+            sleep_pressure=max(0.2, rng.normal(1.06 - 0.17 * old - 0.2 * apnoea, 0.25)),
             fragmentation=float(np.exp(rng.normal(0.25 * old - 0.2 + 0.5 * apnoea, 0.35))),
             apnoea=apnoea,
             alpha=rng.uniform(-16, -8) if rng.random() < 0.17 else rng.normal(-0.5, 3.5),
-            alpha_hertz=float(np.clip(rng.normal(9.45 - 0.5 * old, 1), 7, 12)),
+            alpha_hertz=float(
+                np.clip(rng.normal(9.7 - 0.5 * old - 1.2 * bool(apnoea), 1), 6.8, 12)
+            ),
             alpha_in_sleep=rng.normal(7, 3) if rng.random() < 0.2 else rng.normal(-2, 3),
             beta=rng.normal(4 * sedated, 2.5),
             spindles=rng.normal(1 - 1.5 * old + sedated, 1.8) - rng.exponential(1.5),
@@ -69,4 +73,5 @@ class Person:
             k_complex_density=float(np.exp(rng.normal(0.4 - 0.2 * old - 0.3 * sedated, 0.4))),
             atonia=rng.uniform(-1, 3) if rng.random() < 0.2 else rng.uniform(3, 13),
             breath_hertz=log_uniform(rng, 0.2, 0.33),
+            stillness=rng.uniform(0.5, 0.9) if rng.random() < 0.2 else 0.0,
         )

@@ -1,5 +1,7 @@
 """A scorer, who calls NREM sleep N3 where enough of the epoch holds tall slow waves."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.random import Generator
 from scipy import fft
@@ -8,6 +10,7 @@ from scipy.ndimage import convolve1d
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGES
 from sleepzoo.datasets.simulator.course import Course
 from sleepzoo.datasets.simulator.draws import Floats, Integers, amplitude
+from sleepzoo.datasets.simulator.electrodes import Head
 from sleepzoo.datasets.simulator.hypnogram import State
 from sleepzoo.datasets.simulator.person import Person
 
@@ -16,17 +19,32 @@ _SLOW_WAVE_MICROVOLTS = 75
 _SLOW_WAVE_SHARE = 0.2
 
 
-def score(
-    rng: Generator, person: Person, course: Course, frontal: Floats, strictness: float
-) -> Integers:
-    """The stage code of each epoch, from the frontal EEG in uV. `strictness` is the layout's."""
+@dataclass(frozen=True, kw_only=True)
+class Scorers:
+    """How the scorers of a lab measure slow waves.
+
+    Attributes:
+        derivation: The EEG that they look at.
+        strictness: How much taller than the rules ask, in dB, they want the waves of N3.
+        adaptation: From 0 to 1, how far they judge a sleeper's waves by that sleeper's EEG.
+    """
+
+    derivation: str = "F4-M1"
+    strictness: float = -2.0
+    adaptation: float = 0.65
+
+
+AASM = Scorers()
+
+
+def score(rng: Generator, person: Person, course: Course, head: Head, lab: Scorers) -> Integers:
+    """The stage code of each epoch."""
     states = course.state[::EPOCH_SECONDS]
-    # Scorers differ, and go some way towards judging a sleeper's waves by that sleeper's EEG.
-    adaptation = (0.75 - 0.1 * strictness) * (person.size + person.slow_waves)
-    bar = _SLOW_WAVE_MICROVOLTS * amplitude(adaptation + strictness + rng.normal(-2.2, 0.8))
-    tall = 2 * _slow_envelope(frontal, len(course)) > bar
+    own = lab.adaptation * (person.size + person.slow_waves) + rng.normal(lab.strictness, 0.8)
+    bar = _SLOW_WAVE_MICROVOLTS * amplitude(own)
+    tall = 2 * _slow_envelope(head.cortex(lab.derivation), len(course)) > bar
     share = tall.reshape(len(states), -1).mean(axis=1)
-    # They also lean towards the stage of the pages around.
+    # Scorers lean towards the stage of the pages around.
     inertia = rng.uniform(0.1, 0.3)
     share = convolve1d(share, [inertia, 1 - 2 * inertia, inertia], mode="nearest")
     deep = share * rng.lognormal(0, 0.1, len(share)) > _SLOW_WAVE_SHARE

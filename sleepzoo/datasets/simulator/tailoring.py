@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from sleepzoo.core.channels import Channel
+from sleepzoo.datasets.simulator.devices import LABORATORY
 from sleepzoo.datasets.simulator.electrodes import SITES
 from sleepzoo.datasets.simulator.layouts import CHIN, LAYOUTS, Layout, Lead
 from sleepzoo.signals.labels import parse_label
@@ -26,6 +27,7 @@ _ODDS = {
 # fmt: on
 _ELECTRODES = {name.upper(): name for name in SITES} | {"T7": "T3", "T8": "T4"}
 _INVERTED_SHARE = 0.3
+_FOREIGN_SHARE = 0.2  # of nights on any laboratory's amplifier, and not the corpus's own
 _SLOW_RATES = {50: 0.05, 64: 0.03}  # the share of nights that are sampled so coarsely
 
 
@@ -45,7 +47,9 @@ def tailored_layout(rng: Generator, channels: Sequence[Channel]) -> Layout:
         for layout in LAYOUTS.values()
         if any(lead.derivation == leads[0].derivation for lead in layout.leads)
     ]
-    home = [*homes, LAYOUTS["aasm"]][rng.integers(len(homes) + 1)]
+    home = homes[rng.integers(len(homes))] if homes else LAYOUTS["aasm"]
+    if rng.random() < _FOREIGN_SHARE:
+        home = replace(home, device=LABORATORY)
     shares = [*_SLOW_RATES.values(), 1 - sum(_SLOW_RATES.values())]
     slow_rate = [*_SLOW_RATES, None][rng.choice(len(shares), p=shares)]
     return replace(home, leads=tuple(_as_wired(rng, lead, slow_rate) for lead in leads), rate=rate)
